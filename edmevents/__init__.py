@@ -1,0 +1,49 @@
+"""Find the drops, builds and breaks in electronic dance music.
+
+The names in `__all__` are the public interface. Each is imported at its first use.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from edmevents.errors import EdmEventsError, EdmEventsWarning
+from edmevents.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from edmevents.api import detect, train
+    from edmevents.detectors.model import Model, load_model
+    from edmevents.events import Detections
+    from edmevents.formats import read_events, write_events
+
+_HOMES = {
+    "Detections": "events",
+    "Model": "detectors.model",
+    "detect": "api",
+    "load_model": "detectors.model",
+    "read_events": "formats",
+    "train": "api",
+    "write_events": "formats",
+}
+
+__all__ = [
+    "Detections",
+    "EdmEventsError",
+    "EdmEventsWarning",
+    "Model",
+    "__version__",
+    "detect",
+    "load_model",
+    "read_events",
+    "train",
+    "write_events",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'edmevents' has no attribute '{name}'")
+    return getattr(import_module(f"edmevents.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,57 @@
+"""The command: one file per subcommand, each of which imports its work only when it runs."""
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from edmevents.cli import cache, console, train
+from edmevents.errors import EdmEventsError, UsageError
+from edmevents.version import VERSION
+
+app = typer.Typer(
+    help="Find the drops, builds and breaks in electronic dance music.",
+    epilog="Example: edmevents detect track.mp3",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(train.train)
+app.command()(cache.cache)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"edmevents {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command. Exit with 0 if all was done, 1 if some input failed, 2 on wrong usage."""
+    with warnings.catch_warnings():
+        console.show_warnings()
+        try:
+            app(arguments, prog_name="edmevents")
+        except EdmEventsError as error:
+            console.error(str(error))
+            sys.exit(2 if isinstance(error, UsageError) else 1)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except OSError as error:
+            console.error(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+            sys.exit(1)

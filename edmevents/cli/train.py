@@ -1,0 +1,96 @@
+"""`edmevents train`"""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from edmevents.cli import console
+from edmevents.errors import UsageError
+
+
+def train(
+    corpus: Annotated[
+        Path, Argument(help="A folder with tracks.csv, or with audio and label files side by side.")
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="The model file to write.")],
+    detector: Annotated[
+        str, Option(help="phrase, svm, naive, odo, hmm, odo-hmm, yoho, cnn or crnn.")
+    ] = "phrase",
+    strategy: Annotated[
+        str,
+        Option(
+            help="EL (expert labels), ATC (timed comments, aligned to the music), or the paper's "
+            "TC, CELTC or CELFTC."
+        ),
+    ] = "EL",
+    expert_share: Annotated[
+        float | None, Option(help="The share of tracks, 0 to 1, whose expert labels are used.")
+    ] = None,
+    preset: Annotated[str | None, Option(help="Named settings, such as a paper's own.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="One setting of the detector; repeatable."),
+    ] = None,
+    all_splits: Annotated[
+        bool, Option("--all-splits", help="Train on the tracks of the test split too.")
+    ] = False,
+    seed: console.Seed = 0,
+    jobs: console.Jobs = -1,
+) -> None:
+    """Train a detector on labelled or commented tracks.
+
+    A neural network's training that was interrupted resumes when the command is run again.
+
+    Example: edmevents train my-corpus -o my.model
+    """
+    from edmevents import api
+    from edmevents.files import check_writable
+
+    check_writable(output)
+    checkpoint = output.with_name(f"{output.name}.checkpoint")
+    with console.progress_bars() as progress:
+        model = api.train(
+            corpus,
+            detector,
+            strategy=strategy,
+            expert_share=expert_share,
+            preset=preset,
+            settings=dict(map(_setting, settings or ())),
+            seed=seed,
+            jobs=jobs,
+            all_splits=all_splits,
+            checkpoint=checkpoint,
+            progress=progress,
+        )
+    model.save(output)
+    checkpoint.unlink(missing_ok=True)
+    info = model.info
+    print(f"Trained {detector} with {info['strategy']} on {len(info['tracks'])} tracks: {output}")
+    _describe({"labels": info["labels"], "comments": info["comments"], **info["found"]})
+    raise typer.Exit(1 if info["failures"] else 0)
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise UsageError(f"--set takes NAME=VALUE, not '{text}'")
+    try:
+        return name.strip(), json.loads(value)
+    except ValueError:
+        return name.strip(), value
+
+
+def _describe(facts: Mapping[str, Any]) -> None:
+    for name, value in facts.items():
+        if value != {}:
+            print(console.plain(f"  {name}: {_words(value)}"))
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_words(item)}" for name, item in value.items())
+    return f"{value:.3g}" if isinstance(value, float) else str(value)

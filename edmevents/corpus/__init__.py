@@ -1,0 +1,1 @@
+"""Corpora: manifests, imports and synthetic tracks."""

@@ -1,0 +1,139 @@
+"""The event table, and the small objects that carry it.
+
+The table is a DataFrame with the columns `track, label, start, end, confidence`. References
+may add `certainty` ("sure" or "unsure"). Times are seconds from the first decoded sample, a
+point has `end == start`, and an unknown confidence is NaN. A track without events is a row
+with only its name, in memory as in CSV; `only_events` leaves those rows out.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+COLUMNS = ["track", "label", "start", "end", "confidence"]
+EDM_LABELS = ("drop", "build", "break")
+
+
+def event_table(
+    label: Any = (),
+    start: Any = (),
+    end: Any = None,
+    confidence: Any = np.nan,
+    *,
+    track: Any = "",
+    certainty: Any = None,
+) -> pd.DataFrame:
+    """An event table from its columns, in the order given.
+
+    `start` is a sequence; any other column may be one value for all rows. Without `end`, the
+    events are points.
+
+    >>> event_table("drop", [61.5], track="a").to_numpy().tolist()
+    [['a', 'drop', 61.5, 61.5, nan]]
+    """
+    start = np.asarray(start, dtype=float)
+
+    def column(values: Any, dtype: type) -> pd.Series:
+        return pd.Series(
+            np.broadcast_to(np.asarray(values, dtype), start.shape).copy(), dtype=dtype
+        )
+
+    columns = {
+        "track": column(track, object),
+        "label": column(label, object),
+        "start": start,
+        "end": start if end is None else column(end, float),
+        "confidence": column(confidence, float),
+    }
+    if certainty is not None:
+        columns["certainty"] = column(certainty, object)
+    return pd.DataFrame(columns)
+
+
+def concat_events(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of all these tables in one, which may be empty."""
+    filled = [table for table in tables if len(table)]
+    return pd.concat(filled, ignore_index=True) if filled else event_table()
+
+
+def only_events(table: pd.DataFrame) -> pd.DataFrame:
+    """`table` without the rows that only name a track."""
+    return table[table["start"].notna()]
+
+
+def is_sure(table: pd.DataFrame) -> np.ndarray:
+    """For each row, False if it is marked unsure."""
+    if "certainty" not in table:
+        return np.ones(len(table), dtype=bool)
+    return ~table["certainty"].isin(["unsure"]).to_numpy()
+
+
+def join_tracks(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """One table from the events of each named track, in which no track is lost."""
+    return concat_events(
+        table.assign(track=pd.Series(name, table.index, dtype=object))
+        if len(table)
+        else event_table(None, [np.nan], track=name)
+        for name, table in tables.items()
+    )
+
+
+def split_tracks(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The events of each track, by name: the inverse of `join_tracks`."""
+    return {
+        str(name): only_events(rows).reset_index(drop=True)
+        for name, rows in table.groupby("track", sort=False)
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """One audio file of a corpus, and what people said about it.
+
+    `labels` holds the experts' events and `comments` the listeners' timed comments, as points.
+    None means that nobody looked; an empty table, that there was nothing to mark. Tracks of
+    one `group` (an artist) are never split between training and test.
+    """
+
+    name: str
+    audio: Path
+    labels: pd.DataFrame | None = None
+    comments: pd.DataFrame | None = None
+    group: str = ""
+    split: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.group:
+            object.__setattr__(self, "group", self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What a detector finds in one recording: events by start, and facts about all of it.
+
+    `facts` may hold "tempo" in beats per minute, and "expected_LABEL" for expected counts.
+    """
+
+    events: pd.DataFrame
+    duration: float
+    facts: Mapping[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Detections:
+    """The result of `detect`.
+
+    Attributes:
+        events: The event table of all tracks.
+        tracks: A row for each track: `track`, `path`, `duration` and the detector's other
+            facts, such as `tempo`.
+        failures: The reason for each file that could not be read, by path.
+    """
+
+    events: pd.DataFrame
+    tracks: pd.DataFrame
+    failures: Mapping[str, str] = field(default_factory=dict)

@@ -1,0 +1,130 @@
+"""Files on disk: which ones are audio, what their tracks are called, and safe writing."""
+
+import os
+import re
+import secrets
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from edmevents.errors import EdmEventsError
+
+StrPath = str | os.PathLike[str]
+
+AUDIO_EXTENSIONS = frozenset(
+    {".aac", ".aif", ".aifc", ".aiff", ".alac", ".caf", ".flac", ".m4a", ".mka", ".mp2", ".mp3"}
+    | {".mp4", ".oga", ".ogg", ".opus", ".w64", ".wav", ".wave", ".webm", ".wma", ".wv"}
+)
+LABEL_EXTENSIONS = frozenset(
+    {".ann", ".csv", ".jams", ".json", ".jsonl", ".lab", ".onsets", ".tsv", ".txt"}
+)
+_EXTENSIONS = AUDIO_EXTENSIONS | LABEL_EXTENSIONS
+
+
+def strip_extensions(name: str) -> str:
+    """`name` without its audio and label extensions; other dots stay.
+
+    >>> strip_extensions("Mr. Big v1.2.MP3.csv")
+    'Mr. Big v1.2'
+    """
+    while True:
+        stem, dot, extension = name.rpartition(".")
+        if not stem or (dot + extension).lower() not in _EXTENSIONS:
+            return name
+        name = stem
+
+
+def track_names(paths: Sequence[Path]) -> list[str]:
+    """A name for each of these distinct files, made longer only where two clash.
+
+    Folders are put in front first; the extension stays where only it differs.
+    """
+    whole = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100 (links keep their name)
+    stems = [(*path.parts[:-1], strip_extensions(path.name)) for path in whole]
+    shared = Counter(stems)
+    parts = [p.parts if shared[stem] > 1 else stem for p, stem in zip(whole, stems, strict=True)]
+    names = [part[-1] for part in parts]
+    for depth in range(2, max(map(len, parts), default=0) + 1):
+        count = Counter(names)
+        names = [
+            "/".join(part[-depth:]) if count[name] > 1 else name
+            for name, part in zip(names, parts, strict=True)
+        ]
+    return [printable(name) for name in names]
+
+
+def printable(text: str) -> str:
+    """`text` with the bytes of a file name that are not UTF-8 read as Latin-1."""
+    return re.sub("[\udc80-\udcff]", lambda match: chr(ord(match[0]) - 0xDC00), text)
+
+
+def files_below(folder: Path, extensions: frozenset[str]) -> list[Path]:
+    """The files with one of these extensions at any depth, sorted, without hidden ones."""
+    found = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if not name.startswith(".")]
+        found += [
+            Path(parent, name)
+            for name in names
+            if not name.startswith("._") and Path(name).suffix.lower() in extensions
+        ]
+    return sorted(found)
+
+
+def audio_files(inputs: Iterable[StrPath]) -> list[Path]:
+    """Each named file and the audio files below each named folder, once.
+
+    A folder without audio stays in the list, so that reading it reports the fault.
+    """
+    found: dict[str, Path] = {}
+    for given in map(Path, inputs):
+        below = files_below(given, AUDIO_EXTENSIONS) if given.is_dir() else []
+        for path in below or [given]:
+            found.setdefault(os.path.realpath(path), path)
+    return list(found.values())
+
+
+@contextmanager
+def atomic_path(path: StrPath) -> Iterator[Path]:
+    """Yield a temporary name to write to, which replaces `path` only if the block succeeds.
+
+    Missing folders are made. A device or a pipe, such as /dev/stdout, is written directly.
+    """
+    target = Path(path)
+    if target.is_dir():
+        raise EdmEventsError(f"{path}: cannot write: it is a folder")
+    if target.exists() and not target.is_file():
+        yield target
+        return
+    target = target.resolve()
+    temporary = target.with_name(f".{secrets.token_hex(6)}.part")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise EdmEventsError(f"{path}: cannot write: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
+
+
+def write_text(path: StrPath, text: str) -> None:
+    """Write UTF-8 with the line ends as given, all or nothing."""
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(text.encode())
+
+
+def check_writable(path: StrPath) -> None:
+    """Fail now, before long work, if `path` plainly cannot be written."""
+    target = Path(path).absolute()
+    if target.is_dir():
+        raise EdmEventsError(f"{path}: cannot write: it is a folder")
+    if target.exists() and not target.is_file():
+        return
+    folder = next(parent for parent in target.parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise EdmEventsError(f"{path}: cannot write in {folder}")

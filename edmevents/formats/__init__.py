@@ -1,0 +1,1 @@
+"""Events and comments to and from files."""

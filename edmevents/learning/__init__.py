@@ -1,0 +1,1 @@
+"""Arrays and labels in, models out. Knows nothing of audio."""

@@ -1,0 +1,64 @@
+"""One function over many inputs, in processes, so that one bad input never ends a batch."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from edmevents.errors import EdmEventsError, EdmEventsWarning, UsageError, warn
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+Progress = Callable[[str, int, int], None]
+"""Called with the name of a stage, its steps done and its steps in all."""
+
+
+def no_progress(stage: str, done: int, total: int) -> None:
+    """The `Progress` that shows nothing."""
+
+
+def worker_count(jobs: int) -> int:
+    """How many processes `jobs` asks for: -1 is one per core."""
+    if jobs == 0 or jobs < -1:
+        raise UsageError(f"jobs must be 1 or more, or -1 for every core, not {jobs}")
+    return jobs if jobs > 0 else os.cpu_count() or 1
+
+
+def each(
+    function: Callable[[T], R],
+    items: Sequence[T],
+    *,
+    jobs: int = 1,
+    stage: str = "",
+    progress: Progress = no_progress,
+) -> Iterator[R | EdmEventsError]:
+    """Yield, in order, `function(item)` or the `EdmEventsError` that it raised.
+
+    Warnings from the workers are issued again in the calling process.
+    """
+    workers = min(worker_count(jobs), len(items))
+    progress(stage, 0, len(items))
+    if workers > 1:
+        from joblib import Parallel, delayed
+
+        calls = (delayed(_attempt)(function, item) for item in items)
+        outcomes = Parallel(workers, return_as="generator", batch_size=1)(calls)
+    else:
+        outcomes = (_attempt(function, item) for item in items)
+    for done, (result, messages) in enumerate(outcomes, 1):
+        for message in messages:
+            warn(message)
+        progress(stage, done, len(items))
+        yield result
+
+
+def _attempt(function: Callable[[T], R], item: T) -> tuple[R | EdmEventsError, list[str]]:
+    result: R | EdmEventsError
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EdmEventsWarning)
+        try:
+            result = function(item)
+        except EdmEventsError as error:
+            result = error.with_traceback(None)
+    return result, list(dict.fromkeys(str(warning.message) for warning in caught))

@@ -1,0 +1,1 @@
+"""Where an event may be: structure boundaries and fixed windows."""

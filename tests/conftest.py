@@ -1,0 +1,57 @@
+"""Fixtures for all tests."""
+
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from edmevents.cli import main
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("EDMEVENTS_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real audio and labels, which is not part of the project."""
+    folder = Path(os.environ.get("EDMEVENTS_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("needs the real audio and labels; set EDMEVENTS_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def inputs():
+    """Small awkward files."""
+    return ROOT / "tests" / "inputs"
+
+
+@pytest.fixture(scope="session")
+def stored():
+    """A small file of each version of each format that users keep."""
+    return ROOT / "tests" / "stored"
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run the command in this process; the result has `status`, `out` and `err`."""
+
+    def run(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capfd.readouterr()
+        return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
+
+    return run
