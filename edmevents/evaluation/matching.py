@@ -1,0 +1,129 @@
+"""Maximum matchings in the bigraph. Each is an array: a reference's estimate, or −1.
+
+Sure references come first: as many of them are matched as can be. Subject to that, as many
+unsure ones as can be, so the counts never depend on the order of the events.
+"""
+
+from heapq import heappop, heappush
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+
+from edmevents.evaluation.criteria import Criterion
+from edmevents.evaluation.graph import bigraph
+from edmevents.evaluation.timeline import Timeline
+
+
+def match(
+    reference: Any, estimate: Any, criterion: Criterion, *, closest: bool = False
+) -> np.ndarray:
+    """Pair as many events as possible, each at most once.
+
+    Args:
+        reference: Times of shape (n,), or starts and ends of shape (n, 2), in any order.
+        estimate: The same.
+        criterion: When two events may be paired.
+        closest: Of all the largest matchings, return one with the least total distance.
+
+    Returns:
+        A row for each pair, by reference time: the reference's index and the estimate's.
+
+    >>> from edmevents.evaluation import StartWithin
+    >>> match([1.0, 5.0], [4.6, 5.1, 9.0], StartWithin(0.5), closest=True).tolist()
+    [[1, 1]]
+    """
+    ours, theirs = Timeline.of(reference, "reference"), Timeline.of(estimate, "estimate")
+    partner = partners(ours, theirs, criterion, closest=closest)
+    found = np.flatnonzero(partner >= 0)
+    return np.column_stack([ours.row[found], theirs.row[partner[found]]])
+
+
+def partners(
+    reference: Timeline, estimate: Timeline, criterion: Criterion, *, closest: bool = False
+) -> np.ndarray:
+    """A maximum matching of two timelines, with the least total distance if `closest`."""
+    graph = bigraph(reference, estimate, criterion)
+    if not closest:
+        return largest(graph, reference.sure)
+    i, j = graph.tocoo().coords
+    distance = criterion.distance(
+        (reference.start[i], reference.end[i]), (estimate.start[j], estimate.end[j])
+    )
+    return _cheapest(graph, np.rint(distance * 1e6).astype(np.int64), reference.sure)
+
+
+def largest(graph: csr_array, sure: np.ndarray) -> np.ndarray:
+    """A maximum matching, by Hopcroft–Karp, that covers as many sure rows as any can."""
+    whole = maximum_bipartite_matching(graph, "column")
+    if sure.all() or (whole[sure] >= 0).all():
+        return whole
+    first = np.full_like(whole, -1)
+    first[sure] = maximum_bipartite_matching(graph[sure], "column")
+    # Mendelsohn and Dulmage: the two matchings together form paths and cycles. On a path where
+    # `whole` misses a row of `first`, both have equally many edges, so `first` can take over.
+    n, size = len(sure), sum(graph.shape)
+    column = np.concatenate([first, whole])
+    used = np.flatnonzero(column >= 0)
+    both = csr_array((np.ones(len(used)), (used % n, n + column[used])), shape=(size, size))
+    path = connected_components(both, directed=False)[1][:n]
+    return np.where(np.isin(path, path[(first >= 0) & (whole < 0)]), first, whole)
+
+
+def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarray:
+    """The matching of `largest`'s size with the least cost, by shortest augmenting paths.
+
+    Each row also has a column of its own that stands for "unmatched", at a cost that outweighs
+    all real ones. Python's integers keep that exact, and a search stays near the row that it
+    starts from. Only the rows that lose their cheapest column to another row need one.
+    """
+    n, m = graph.shape
+    rows = np.flatnonzero(np.diff(graph.indptr))
+    partner, owner = np.full(n, -1), np.full(m + n, -1)
+    if not len(rows):
+        return partner
+    paid = np.zeros(n, np.int64)
+    paid[rows] = np.minimum.reduceat(cost, graph.indptr[rows])
+    row_of = graph.tocoo().coords[0]
+    best = np.flatnonzero(cost == paid[row_of])
+    best = best[np.unique(row_of[best], return_index=True)[1]]
+    best = best[np.unique(graph.indices[best], return_index=True)[1]]
+    partner[row_of[best]], owner[graph.indices[best]] = graph.indices[best], row_of[best]
+
+    unsure_miss = int(cost.max()) * n + 1
+    miss = unsure_miss, unsure_miss * (n + 1)
+    bounds, columns, costs, is_sure, owners, partners = (
+        array.data for array in (graph.indptr, graph.indices, cost, sure, owner, partner)
+    )
+    pays = paid.tolist()  # the cost of each row's present edge
+    price = [0] * (m + n)
+    for source in rows[partner[rows] < 0].tolist():
+        reached: dict[int, tuple[int, int, int]] = {}  # column: distance, from which row, cost
+        settled: dict[int, int] = {}
+        heap: list[tuple[int, bool, int]] = []
+        row, base = source, 0
+        while row >= 0:
+            edges = slice(bounds[row], bounds[row + 1])
+            options = [
+                *zip(columns[edges], costs[edges], strict=True),
+                (m + row, miss[is_sure[row]]),
+            ]
+            for column, amount in options:
+                distance = base + amount + price[column]
+                if column not in reached or distance < reached[column][0]:
+                    reached[column] = distance, row, amount
+                    heappush(heap, (distance, owners[column] >= 0, column))
+            distance, _, column = heappop(heap)
+            while column in settled:
+                distance, _, column = heappop(heap)
+            settled[column] = distance
+            row = owners[column]
+            base = distance - pays[row] - price[column]
+        for passed, at in settled.items():
+            price[passed] += distance - at
+        while column >= 0:
+            _, row, pays_now = reached[column]
+            owners[column], pays[row] = row, pays_now
+            partners[row], column = column, partners[row]
+    return np.where(partner < m, partner, -1)

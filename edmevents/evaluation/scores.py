@@ -1,0 +1,142 @@
+"""Precision, recall and F of matched events. The counts are kept apart from their ratios."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from edmevents.evaluation.criteria import Criterion
+from edmevents.evaluation.matching import partners
+from edmevents.evaluation.timeline import Timelines, ratio
+
+COUNTS = ["tp", "fp", "fn"]
+RATES = ["precision", "recall", "f_measure"]
+
+
+@dataclass(frozen=True)
+class Score:
+    """Hits, false alarms and misses, and their ratios. A ratio of 0 to 0 is 0."""
+
+    precision: float
+    recall: float
+    f_measure: float
+    tp: int
+    fp: int
+    fn: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scores:
+    """The scores that follow from a table of counts.
+
+    Attributes:
+        counts: The columns `track, label, tp, fp, fn`, with a row for each label that has events
+            in a track. A track with no events has one row of zeros, without a label. Tables
+            from several runs can be concatenated, and given to `Scores` again.
+    """
+
+    counts: pd.DataFrame
+
+    def __repr__(self) -> str:
+        return f"Scores(overall={self.overall}, labels={list(self.labels)})"
+
+    @cached_property
+    def overall(self) -> Score:
+        """The micro average: the counts of all tracks and labels, pooled."""
+        return _scores(self._tallies.sum(0, keepdims=True))[0]
+
+    @cached_property
+    def labels(self) -> dict[str, Score]:
+        """Each label's score, pooled over the tracks."""
+        return self._pooled("label", sort=True)
+
+    @cached_property
+    def tracks(self) -> dict[str, Score]:
+        """Each track's score, pooled over the labels."""
+        return self._pooled("track", sort=False)
+
+    @property
+    def macro(self) -> Score:
+        """The mean of the labels' ratios. A label that is never predicted stays in, with 0."""
+        return mean_score(list(self.labels.values()))
+
+    @property
+    def track_macro(self) -> Score:
+        """The mean of the tracks' ratios, without the tracks that have nothing to count."""
+        return mean_score(list(self.tracks.values()))
+
+    @cached_property
+    def _tallies(self) -> np.ndarray:
+        return np.column_stack([self.counts[name].to_numpy() for name in COUNTS])
+
+    def _pooled(self, column: str, *, sort: bool) -> dict[str, Score]:
+        codes, names = pd.factorize(np.asarray(self.counts[column], object), sort=sort)
+        sums = np.zeros((len(names) + 1, 3), self._tallies.dtype)  # the last takes the nameless
+        np.add.at(sums, codes, self._tallies)
+        return dict(zip(names, _scores(sums[:-1]), strict=True))
+
+
+def score(reference: pd.DataFrame, estimate: pd.DataFrame, criterion: Criterion) -> Scores:
+    """Match two event tables within each track and label, and count.
+
+    Names are compared as they are, and nothing warns; `edmevents.evaluate` reconciles them
+    first. An unsure reference is no miss, and the estimate that matches it no false alarm.
+
+    >>> from edmevents.evaluation import StartWithin
+    >>> from edmevents.events import event_table
+    >>> score(event_table("drop", [60, 180]), event_table("drop", [61]), StartWithin(3)).overall
+    Score(precision=1.0, recall=0.5, f_measure=0.6666666666666666, tp=1, fp=0, fn=1)
+    """
+    both = Timelines.of(reference, estimate)
+    return count(both, partners(both.reference, both.estimate, criterion))
+
+
+def count(both: Timelines, partner: np.ndarray) -> Scores:
+    """The scores of a matching."""
+    ours, theirs, found = both.reference, both.estimate, partner >= 0
+    alarm = np.ones(len(theirs), bool)
+    alarm[partner[found]] = False
+    return tally(
+        both,
+        tp=ours.cell[found & ours.sure],
+        fp=theirs.cell[alarm],
+        fn=ours.cell[~found & ours.sure],
+    )
+
+
+def tally(both: Timelines, **kinds: np.ndarray) -> Scores:
+    """Scores from the cell of each hit, false alarm and miss."""
+    cells = np.union1d(both.reference.cell, both.estimate.cell)
+    track = both.track_of(cells)
+    empty = np.flatnonzero(np.bincount(track, minlength=len(both.tracks)) == 0)
+    track = np.concatenate([track, empty])
+    columns = {
+        "track": both.tracks[track],
+        "label": np.concatenate([both.labels[both.label_of(cells)], np.full(len(empty), None)]),
+    }
+    for name, cell in kinds.items():
+        columns[name] = np.bincount(cells.searchsorted(cell), minlength=len(track))
+    order = np.argsort(track, kind="stable")
+    return Scores(pd.DataFrame({name: column[order] for name, column in columns.items()}))
+
+
+def rates(tp: np.ndarray, fp: np.ndarray, fn: np.ndarray) -> dict[str, np.ndarray]:
+    """Precision, recall and F, element by element."""
+    return {
+        "precision": ratio(tp, tp + fp),
+        "recall": ratio(tp, tp + fn),
+        "f_measure": ratio(2 * tp, 2 * tp + fp + fn),
+    }
+
+
+def mean_score(scores: list[Score]) -> Score:
+    """The mean ratios and the summed counts of the scores that count anything."""
+    counted = [one for one in scores if one.tp + one.fp + one.fn]
+    sums = {name: sum(getattr(one, name) for one in counted) for name in RATES + COUNTS}
+    return Score(**sums | {name: sums[name] / max(len(counted), 1) for name in RATES})
+
+
+def _scores(tallies: np.ndarray) -> list[Score]:
+    columns = [*rates(*tallies.T).values(), *tallies.T]
+    return [Score(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
