@@ -9,27 +9,48 @@ from edmevents.evaluation.criteria import (
     StartAndDuration,
     StartWithin,
 )
+from edmevents.evaluation.curve import Curve, pr_curve
+from edmevents.evaluation.grid import (
+    CountError,
+    SegmentScores,
+    count_error,
+    fixed_window_scores,
+    segment_scores,
+)
 from edmevents.evaluation.markers import distances, window_scores
 from edmevents.evaluation.matching import match
+from edmevents.evaluation.mirex import OnsetReport, onset_report
+from edmevents.evaluation.outcomes import outcomes, timing_errors
 from edmevents.evaluation.scores import Score, Scores, score
 from edmevents.evaluation.uncertainty import Comparison, Interval, bootstrap, compare
 
 __all__ = [
     "Collars",
     "Comparison",
+    "CountError",
     "Criterion",
+    "Curve",
     "EndWithin",
     "Interval",
     "IoU",
+    "OnsetReport",
     "Overlap",
     "Score",
     "Scores",
+    "SegmentScores",
     "StartAndDuration",
     "StartWithin",
     "bootstrap",
     "compare",
+    "count_error",
     "distances",
+    "fixed_window_scores",
     "match",
+    "onset_report",
+    "outcomes",
+    "pr_curve",
     "score",
+    "segment_scores",
+    "timing_errors",
     "window_scores",
 ]

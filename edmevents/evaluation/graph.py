@@ -10,17 +10,17 @@ from collections.abc import Iterator
 from itertools import chain, pairwise
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import coo_array
 
 from edmevents.errors import LimitError
 from edmevents.evaluation.criteria import Criterion, Spans
 from edmevents.evaluation.timeline import Timeline, keys
 
-MAX_PAIRS = 30_000_000
+MAX_PAIRS = 20_000_000
 _CHUNK = 1 << 16  # pairs tested at a time, so that only the accepted ones take memory
 
 
-def bigraph(reference: Timeline, estimate: Timeline, criterion: Criterion) -> csr_array:
+def bigraph(reference: Timeline, estimate: Timeline, criterion: Criterion) -> coo_array:
     """A row for each reference event, with an entry for each estimate that it may match.
 
     Raises:
@@ -49,7 +49,7 @@ def bigraph(reference: Timeline, estimate: Timeline, criterion: Criterion) -> cs
         columns.append((j if keep is None else j[keep]).astype(np.int32))
     edges = np.concatenate(rows), np.concatenate(columns)
     del rows, columns
-    return csr_array((np.ones(len(edges[0]), bool), edges), shape=(len(reference), len(estimate)))
+    return coo_array((np.ones(len(edges[0]), bool), edges), shape=(len(reference), len(estimate)))
 
 
 class _Runs:

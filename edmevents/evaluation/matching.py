@@ -8,8 +8,8 @@ from heapq import heappop, heappush
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components, maximum_bipartite_matching
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import connected_components, maximum_flow
 
 from edmevents.evaluation.criteria import Criterion
 from edmevents.evaluation.graph import bigraph
@@ -47,6 +47,7 @@ def partners(
     graph = bigraph(reference, estimate, criterion)
     if not closest:
         return largest(graph, reference.sure)
+    graph = graph.tocsr()
     i, j = graph.tocoo().coords
     distance = criterion.distance(
         (reference.start[i], reference.end[i]), (estimate.start[j], estimate.end[j])
@@ -54,13 +55,13 @@ def partners(
     return _cheapest(graph, np.rint(distance * 1e6).astype(np.int64), reference.sure)
 
 
-def largest(graph: csr_array, sure: np.ndarray) -> np.ndarray:
-    """A maximum matching, by Hopcroft–Karp, that covers as many sure rows as any can."""
-    whole = maximum_bipartite_matching(graph, "column")
-    if sure.all() or (whole[sure] >= 0).all():
+def largest(graph: coo_array, sure: np.ndarray) -> np.ndarray:
+    """A maximum matching that covers as many sure rows as any can."""
+    i, j = graph.row, graph.col
+    whole = _maximum(i, j, graph.shape)
+    if sure.all() or (whole[i[sure[i]]] >= 0).all():
         return whole
-    first = np.full_like(whole, -1)
-    first[sure] = maximum_bipartite_matching(graph[sure], "column")
+    first = _maximum(i[sure[i]], j[sure[i]], graph.shape)
     # Mendelsohn and Dulmage: the two matchings together form paths and cycles. On a path where
     # `whole` misses a row of `first`, both have equally many edges, so `first` can take over.
     n, size = len(sure), sum(graph.shape)
@@ -69,6 +70,47 @@ def largest(graph: csr_array, sure: np.ndarray) -> np.ndarray:
     both = csr_array((np.ones(len(used)), (used % n, n + column[used])), shape=(size, size))
     path = connected_components(both, directed=False)[1][:n]
     return np.where(np.isin(path, path[(first >= 0) & (whole < 0)]), first, whole)
+
+
+def _maximum(i: np.ndarray, j: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """A maximum matching among the edges from rows `i` to columns `j`."""
+    # An event with a single candidate may as well take it (Karp and Sipser). Such edges form
+    # stars, and one edge of each settles most of an ordinary recording.
+    partner, owner = np.full(shape[0], -1), np.full(shape[1], -1)
+    leaf = (np.bincount(i) == 1)[i] | (np.bincount(j) == 1)[j]
+    partner[i[leaf]], owner[j[leaf]] = j[leaf], i[leaf]
+    rest = (partner < 0)[i] & (owner < 0)[j]
+    lost = np.flatnonzero(partner >= 0)
+    partner[lost[owner[partner[lost]] != lost]] = -1
+    if rest.any():
+        rows, columns = _hopcroft_karp(i[rest], j[rest])
+        partner[rows] = columns
+    return partner
+
+
+def _hopcroft_karp(i: np.ndarray, j: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of a maximum matching, in O(|E| √(M + N)).
+
+    This is Dinic's flow with unit capacities, which is the same algorithm. SciPy's
+    `maximum_bipartite_matching` revisits dead ends, and takes exponential time on long runs of
+    overlapping events.
+    """
+    (rows, i), (columns, j) = _renumber(i), _renumber(j)
+    n, m = len(rows), len(columns)
+    source, sink = n + m, n + m + 1
+    tails = np.concatenate([i, np.arange(n, n + m), np.full(n, source)], dtype=np.int32)
+    heads = np.concatenate([j + n, np.full(m, sink), np.arange(n)], dtype=np.int32)
+    network = csr_array((np.ones(len(tails), np.int32), (tails, heads)), shape=(sink + 1,) * 2)
+    del i, j, tails, heads
+    flow = maximum_flow(network, source, sink, method="dinic").flow
+    used = np.flatnonzero(flow.data[: flow.indptr[n]] > 0)
+    return rows[flow.indptr.searchsorted(used, "right") - 1], columns[flow.indices[used] - n]
+
+
+def _renumber(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct nodes, and each one's index among them, without sorting."""
+    present = np.bincount(nodes) > 0
+    return np.flatnonzero(present), (present.cumsum(dtype=np.int32) - 1)[nodes]
 
 
 def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarray:

@@ -97,16 +97,12 @@ def count(both: Timelines, partner: np.ndarray) -> Scores:
     ours, theirs, found = both.reference, both.estimate, partner >= 0
     alarm = np.ones(len(theirs), bool)
     alarm[partner[found]] = False
-    return tally(
-        both,
-        tp=ours.cell[found & ours.sure],
-        fp=theirs.cell[alarm],
-        fn=ours.cell[~found & ours.sure],
-    )
+    kinds = ours.cell[found & ours.sure], theirs.cell[alarm], ours.cell[~found & ours.sure]
+    return tally(both, [(cell, None) for cell in kinds])
 
 
-def tally(both: Timelines, **kinds: np.ndarray) -> Scores:
-    """Scores from the cell of each hit, false alarm and miss."""
+def tally(both: Timelines, kinds: list[tuple[np.ndarray, np.ndarray | None]]) -> Scores:
+    """Scores from the cells of the hits, false alarms and misses, each with optional weights."""
     cells = np.union1d(both.reference.cell, both.estimate.cell)
     track = both.track_of(cells)
     empty = np.flatnonzero(np.bincount(track, minlength=len(both.tracks)) == 0)
@@ -115,8 +111,8 @@ def tally(both: Timelines, **kinds: np.ndarray) -> Scores:
         "track": both.tracks[track],
         "label": np.concatenate([both.labels[both.label_of(cells)], np.full(len(empty), None)]),
     }
-    for name, cell in kinds.items():
-        columns[name] = np.bincount(cells.searchsorted(cell), minlength=len(track))
+    for name, (cell, weights) in zip(COUNTS, kinds, strict=True):
+        columns[name] = np.bincount(cells.searchsorted(cell), weights, len(track)).astype(int)
     order = np.argsort(track, kind="stable")
     return Scores(pd.DataFrame({name: column[order] for name, column in columns.items()}))
 

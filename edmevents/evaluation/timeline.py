@@ -35,7 +35,7 @@ class Timeline:
     @classmethod
     def of(cls, times: Any, side: str) -> Self:
         """One cell, from points of shape (n,) or intervals of shape (n, 2)."""
-        times = _numbers(times, side)
+        times = numbers(times, f"the times of the {side}")
         if times.ndim != 1 and times.shape[1:] != (2,):
             raise UsageError(f"the {side} must have the shape (n,) or (n, 2), not {times.shape}")
         start, end = (times, times) if times.ndim == 1 else times.T
@@ -107,8 +107,8 @@ def event_times(table: pd.DataFrame, side: str) -> tuple[np.ndarray, np.ndarray,
     """The checked starts and ends of a table's events, and their row positions."""
     if "start" not in table:
         raise UsageError(f"the {side} has no column 'start'")
-    start = _numbers(table["start"], side)
-    end = _numbers(table["end"], side) if "end" in table else start
+    start = numbers(table["start"], f"the times of the {side}")
+    end = numbers(table["end"], f"the times of the {side}") if "end" in table else start
     is_event = ~(np.isnan(start) & np.isnan(end))
     if not is_event.all():  # a label without a time is a fault, not a track without events
         label = _names(table, "label")[~is_event]
@@ -119,11 +119,17 @@ def event_times(table: pd.DataFrame, side: str) -> tuple[np.ndarray, np.ndarray,
     return start, end, rows
 
 
-def _numbers(values: Any, side: str) -> np.ndarray:
+def without_labels(table: pd.DataFrame) -> pd.DataFrame:
+    """`table` with all its events of one kind."""
+    return table.drop(columns="label", errors="ignore")
+
+
+def numbers(values: Any, what: str) -> np.ndarray:
+    """`values` as floats, or an error that says `what` they are."""
     try:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
-        raise UsageError(f"the times of the {side} must be numbers: {error}") from None
+        raise UsageError(f"{what} must be numbers: {error}") from None
 
 
 def _check_times(start: np.ndarray, end: np.ndarray, rows: np.ndarray, side: str) -> None:
