@@ -47,7 +47,7 @@ def stream(path: StrPath, rate: int) -> Iterator[np.ndarray]:
     """
     path = Path(path)
     seconds = 0.0
-    for source_rate, blocks in groupby(_decode(path), key=lambda block: block[1]):
+    for source_rate, blocks in groupby(decode(path), key=lambda block: block[1]):
         if source_rate < _MIN_RATE:
             raise AudioError(f"{path}: a sample rate of {source_rate} Hz is too low for audio")
         for block in resample((_mono(block, path) for block, _ in blocks), source_rate, rate):
@@ -71,7 +71,7 @@ def resample(blocks: Iterable[np.ndarray], source: float, target: float) -> Iter
 
 def duration(path: StrPath) -> float:
     """The seconds of audio in a file, found by decoding it."""
-    return sum(block.shape[1] / rate for block, rate in _decode(Path(path)))
+    return sum(block.shape[1] / rate for block, rate in decode(Path(path)))
 
 
 def _mono(channels: np.ndarray, path: Path) -> np.ndarray:
@@ -88,7 +88,8 @@ def _mono(channels: np.ndarray, path: Path) -> np.ndarray:
     return mean
 
 
-def _decode(path: Path) -> _Blocks:
+def decode(path: Path) -> _Blocks:
+    """Yield blocks (channels × samples) of float32 as the file has them, each with its rate."""
     if path.is_dir():
         raise AudioError(f"{path}: a folder with no audio files")
     try:

@@ -42,10 +42,10 @@ def each(
     if workers > 1:
         from joblib import Parallel, delayed
 
-        calls = (delayed(_attempt)(function, item) for item in items)
+        calls = (delayed(attempt)(function, item) for item in items)
         outcomes = Parallel(workers, return_as="generator", batch_size=1)(calls)
     else:
-        outcomes = (_attempt(function, item) for item in items)
+        outcomes = (attempt(function, item) for item in items)
     for done, (result, messages) in enumerate(outcomes, 1):
         for message in messages:
             warn(message)
@@ -53,7 +53,8 @@ def each(
         yield result
 
 
-def _attempt(function: Callable[[T], R], item: T) -> tuple[R | EdmEventsError, list[str]]:
+def attempt(function: Callable[[T], R], item: T) -> tuple[R | EdmEventsError, list[str]]:
+    """The result of `function(item)` or our error from it, and its warnings' texts."""
     result: R | EdmEventsError
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", EdmEventsWarning)
