@@ -1,0 +1,130 @@
+"""Labels in JSON: our own, plain lists of events, EDM-98 and Raveform."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from edmevents.errors import FormatError
+from edmevents.events import Detections, only_events
+from edmevents.files import StrPath
+from edmevents.formats import jams
+from edmevents.formats.layout import known_columns
+from edmevents.formats.names import edm_labels
+from edmevents.formats.rows import NAMES, NotLabelsError
+from edmevents.formats.table import Table
+from edmevents.formats.text import json_values
+from edmevents.version import VERSION
+
+FORMAT = "edmevents-events"
+FORMAT_VERSION = 1
+
+Record = dict[str, Any]
+
+
+def parse(text: str, path: StrPath) -> Table:
+    """The events in JSON or JSON Lines, of whichever kind its fields show it to be."""
+    records: list[Record] = []
+    for value in json_values(text, path):
+        for item in value if isinstance(value, list) else [value]:
+            try:
+                records += _records(item, path)
+            except (LookupError, TypeError, AttributeError, ValueError) as error:
+                cause = f"no field {error}" if type(error) is KeyError else "a malformed field"
+                raise FormatError(f"{path}, entry {len(records) + 1}: {cause}") from error
+    table = Table.from_records(path, records, NAMES)
+    table.columns.setdefault("start", [""] * len(table))
+    if not records:
+        return Table(path, {"start": []}, [])
+    return table
+
+
+def _records(item: Any, path: StrPath) -> Iterator[Record]:
+    if type(item) in (int, float):
+        yield {"start": item}
+    elif isinstance(item, list) and len(item) in (2, 3):
+        timed = len(item) == 3 or not isinstance(item[1], str)
+        yield dict(zip(("start", "end", "label") if timed else ("start", "label"), item))  # noqa: B905
+    elif not isinstance(item, dict):
+        raise NotLabelsError(f"{path}: JSON, but not of events")
+    elif item.get("format") == FORMAT:
+        for track in _own_tracks(item, path):
+            yield from _of_track(track["track"], track["events"])
+    elif "annotations" in item:
+        yield from _of_track(*jams.records(item, path))
+    elif "sections" in item:  # Raveform
+        sections = [(s["name"], s["start"], s["end"]) for s in item["sections"]]
+        yield from _of_track(item.get("key", item.get("id")), _from_sections(sections))
+    elif "id" in item and isinstance(marks := item.get("labels"), list):  # EDM-98
+        ends = [time for time, _ in marks[1:] + marks[-1:]]
+        sections = [(name, time, end) for (time, name), end in zip(marks, ends, strict=True)]
+        yield from _of_track(item["id"], _from_sections(sections))
+    elif "events" in item:
+        yield from _of_track(item.get("track"), item["events"])
+    elif "start" in known_columns(list(item), NAMES).values() and "comments" not in item:
+        yield item
+    else:
+        raise NotLabelsError(f"{path}: JSON, but not of events in a form that edmevents reads")
+
+
+def _of_track(track: Any, events: list[Record]) -> list[Record]:
+    if track is None:
+        return events
+    return [{**event, "track": track} for event in events or [{}]]
+
+
+def _from_sections(sections: list[tuple[str, Any, Any]]) -> list[Record]:
+    """Events from a track's sections. Neighbours of one kind are joined; a drop is their start."""
+    labels = edm_labels([name for name, _, _ in sections] + ["drop"])
+    events: list[Record] = []
+    for name, start, end in sections:
+        label = labels[name]
+        if events and events[-1]["label"] == label and _touch(events[-1]["end"], start):
+            events[-1]["end"] = end
+        elif label.casefold() != "end":
+            events.append({"label": label, "start": start, "end": end})
+    return [{**event, "end": None} if event["label"] == "drop" else event for event in events]
+
+
+def _touch(end: Any, start: Any) -> bool:
+    return end == start or abs(float(end) - float(start)) < 0.5
+
+
+def _own_tracks(document: Record, path: StrPath) -> list[Record]:
+    if document["version"] > FORMAT_VERSION:
+        raise FormatError(
+            f"{path}: events format {document['version']} is newer than edmevents {VERSION} "
+            f"reads ({FORMAT_VERSION}); upgrade edmevents"
+        )
+    return document["tracks"]
+
+
+def track_facts(text: str, path: StrPath) -> list[Record]:
+    """The path, duration and tempo of each track in our own JSON, once `parse` has read it."""
+    return [
+        {name: value for name, value in track.items() if name != "events" and _is_fact(name, value)}
+        for document in json_values(text, path)
+        if isinstance(document, dict) and document.get("format") == FORMAT
+        for track in document["tracks"]
+    ]
+
+
+def _is_fact(name: str, value: Any) -> bool:
+    if name in ("track", "path"):
+        return isinstance(value, str)
+    return type(value) in (int, float) and abs(value) < 1e15
+
+
+def to_json(found: Detections) -> str:
+    """Our own JSON: for each track, its facts and its events. What is unknown is left out."""
+    tracks = {facts["track"]: {**facts, "events": []} for facts in _known(found.tracks)}
+    for event in _known(only_events(found.events)):
+        tracks[event.pop("track")]["events"].append(event)
+    document = {"format": FORMAT, "version": FORMAT_VERSION, "tracks": list(tracks.values())}
+    return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+
+
+def _known(frame: pd.DataFrame) -> Iterator[Record]:
+    for row in frame.to_dict("records"):
+        yield {str(name): value for name, value in row.items() if pd.notna(value) and value != ""}
