@@ -8,7 +8,7 @@ import pandas as pd
 
 from edmevents.errors import FormatError
 from edmevents.events import Detections, only_events
-from edmevents.files import StrPath
+from edmevents.files import StrPath, printable
 from edmevents.formats import jams
 from edmevents.formats.layout import known_columns
 from edmevents.formats.names import edm_labels
@@ -122,7 +122,7 @@ def to_json(found: Detections) -> str:
     for event in _known(only_events(found.events)):
         tracks[event.pop("track")]["events"].append(event)
     document = {"format": FORMAT, "version": FORMAT_VERSION, "tracks": list(tracks.values())}
-    return json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+    return printable(json.dumps(document, indent=1, ensure_ascii=False)) + "\n"
 
 
 def _known(frame: pd.DataFrame) -> Iterator[Record]:

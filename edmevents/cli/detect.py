@@ -1,0 +1,143 @@
+"""`edmevents detect`"""
+
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from edmevents.cli import console, exporting
+from edmevents.errors import EdmEventsError, FormatError, UsageError, warn
+
+if TYPE_CHECKING:
+    from edmevents.events import Detections
+    from edmevents.formats.writing import Export
+
+_INTERRUPTED = 130
+
+
+def detect(
+    audio: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="AUDIO_OR_FOLDER...",
+            help="Audio files, or folders of them. With --merge, by default the collection's.",
+        ),
+    ] = None,
+    output: exporting.Output = None,
+    format: exporting.Format = None,
+    model: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A model from 'train'; by default the bundled one."),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(metavar="P", help="The least confidence, 0 to 1; by default the model's own."),
+    ] = None,
+    top: Annotated[
+        int | None, Option(metavar="N", help="Keep a track's N most confident of each label.")
+    ] = None,
+    merge: exporting.Merge = None,
+    cues: exporting.Cues = "both",
+    bars_before: exporting.BarsBefore = 0,
+    offset: exporting.Offset = 0.0,
+    skip_done: Annotated[
+        bool, Option("--skip-done", help="Keep the tracks that OUT has already, and add the rest.")
+    ] = False,
+    jobs: console.Jobs = -1,
+) -> None:
+    """Find the drops, builds and breaks in audio files.
+
+    With no format, a terminal gets a table and a pipe gets CSV. Ctrl-C keeps what was finished.
+
+    Example: edmevents detect music/ -o cues.xml --bars-before 16
+    """
+    from edmevents import api
+    from edmevents.files import audio_files, track_names
+    from edmevents.formats.writing import Export
+
+    export = Export(None if output == "-" else output, format, offset, cues, bars_before, merge)
+    paths = audio_files(audio or _collection_files(export))
+    files = dict(zip(track_names(paths), paths, strict=True))
+    export.expect(len(files), from_folder=any(path.is_dir() for path in audio or ()))
+    if skip_done and (done := export.resume(files)):
+        console.note(f"Skipping {len(done)} of {len(files)} tracks, which {output} has already")
+        files = {name: path for name, path in files.items() if name not in done}
+
+    finished, status = [], 0
+    try:
+        with console.progress_bars() as progress:
+            results = api.predictions(
+                [*files.values()], model, threshold=threshold, top=top, jobs=jobs, progress=progress
+            )
+            for result, (name, path) in zip(results, files.items(), strict=True):
+                if isinstance(result, EdmEventsError):
+                    console.error(str(result))
+                    status = 1
+                    continue
+                if export.to_folder:
+                    export.write(api.gather([(name, path, result)]))
+                finished.append((name, path, result))
+    except KeyboardInterrupt:
+        status = _INTERRUPTED
+    finally:
+        if finished and not export.to_folder:
+            _deliver(api.gather(finished), export)
+    if status == _INTERRUPTED:
+        hint = "; run it again with --skip-done to go on" if export.path else ""
+        console.note(f"Stopped after {len(finished)} of {len(files)} tracks{hint}")
+    elif finished and export.path:
+        console.note(f"Wrote {len(finished)} track{'s' * (len(finished) > 1)} to {output}")
+    raise typer.Exit(status)
+
+
+def _collection_files(export: "Export") -> list[Path]:
+    if export.collection is None:
+        raise UsageError("name an audio file or a folder, as in: edmevents detect track.mp3")
+    here, missing = export.collection.files()
+    for location in missing:
+        warn(f"{location}: not found; skipped")
+    if not here:
+        raise FormatError(
+            f"{export.merge}: none of its tracks was found; connect their drive, or name the files"
+        )
+    return here
+
+
+def _deliver(found: "Detections", export: "Export") -> None:
+    from edmevents.formats.outgoing import shifted
+
+    if export.path is not None:
+        export.write(found)
+    elif export.format or export.merge or not sys.stdout.isatty():
+        exporting.print_file(export.text(found))
+    else:
+        header = ("track", "label", "start", "end", "confidence", "tempo")
+        columns = len(header) - ("tempo" not in found.tracks)
+        rows = _rows(shifted(found, export.offset))
+        console.print_table(header[:columns], (row[:columns] for row in rows), left=2)
+
+
+def _rows(found: "Detections") -> Iterator[list[str]]:
+    """A row for each event. A track's name and tempo stand only in its first."""
+    from edmevents.events import split_tracks
+    from edmevents.formats.times import clock
+
+    events = split_tracks(found.events)
+    for facts in found.tracks.to_dict("records"):
+        name, bpm = facts["track"], facts.get("tempo", math.nan)
+        rows = [
+            [
+                event["label"],
+                clock(event["start"]),
+                clock(event["end"]) if event["end"] > event["start"] else "",
+                "" if math.isnan(event["confidence"]) else f"{event['confidence']:.2f}",
+            ]
+            for event in events[name].to_dict("records")
+        ]
+        first, *others = rows or [["no events", "", "", ""]]
+        yield [name, *first, f"{bpm:.1f}" if bpm > 0 else ""]
+        yield from (["", *row, ""] for row in others)
