@@ -10,7 +10,7 @@ from edmevents.errors import EdmEventsError, EdmEventsWarning
 from edmevents.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from edmevents.api import detect, train
+    from edmevents.api import detect, evaluate, train
     from edmevents.detectors.model import Model, load_model
     from edmevents.events import Detections
     from edmevents.formats import read_events, write_events
@@ -19,6 +19,7 @@ _HOMES = {
     "Detections": "events",
     "Model": "detectors.model",
     "detect": "api",
+    "evaluate": "api",
     "load_model": "detectors.model",
     "read_events": "formats",
     "train": "api",
@@ -32,6 +33,7 @@ __all__ = [
     "Model",
     "__version__",
     "detect",
+    "evaluate",
     "load_model",
     "read_events",
     "train",

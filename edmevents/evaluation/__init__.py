@@ -21,6 +21,7 @@ from edmevents.evaluation.markers import distances, window_scores
 from edmevents.evaluation.matching import match
 from edmevents.evaluation.mirex import OnsetReport, onset_report
 from edmevents.evaluation.outcomes import outcomes, timing_errors
+from edmevents.evaluation.result import Evaluation
 from edmevents.evaluation.scores import Score, Scores, score
 from edmevents.evaluation.uncertainty import Comparison, Interval, bootstrap, compare
 
@@ -31,6 +32,7 @@ __all__ = [
     "Criterion",
     "Curve",
     "EndWithin",
+    "Evaluation",
     "Interval",
     "IoU",
     "OnsetReport",

@@ -1,7 +1,9 @@
 """Precision, recall and F of matched events. The counts are kept apart from their ratios."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import fmean
 
 import numpy as np
 import pandas as pd
@@ -59,12 +61,12 @@ class Scores:
     @property
     def macro(self) -> Score:
         """The mean of the labels' ratios. A label that is never predicted stays in, with 0."""
-        return mean_score(list(self.labels.values()))
+        return mean_score(self.labels.values())
 
     @property
     def track_macro(self) -> Score:
         """The mean of the tracks' ratios, without the tracks that have nothing to count."""
-        return mean_score(list(self.tracks.values()))
+        return mean_score(self.tracks.values())
 
     @cached_property
     def _tallies(self) -> np.ndarray:
@@ -126,11 +128,11 @@ def rates(tp: np.ndarray, fp: np.ndarray, fn: np.ndarray) -> dict[str, np.ndarra
     }
 
 
-def mean_score(scores: list[Score]) -> Score:
+def mean_score(scores: Iterable[Score], mean: Callable[[list[float]], float] = fmean) -> Score:
     """The mean ratios and the summed counts of the scores that count anything."""
-    counted = [one for one in scores if one.tp + one.fp + one.fn]
-    sums = {name: sum(getattr(one, name) for one in counted) for name in RATES + COUNTS}
-    return Score(**sums | {name: sums[name] / max(len(counted), 1) for name in RATES})
+    counted = [one for one in scores if one.tp + one.fp + one.fn] or [Score(0, 0, 0, 0, 0, 0)]
+    precision, recall, f_measure = (float(mean([vars(s)[k] for s in counted])) for k in RATES)
+    return Score(precision, recall, f_measure, *(sum(vars(s)[k] for s in counted) for k in COUNTS))
 
 
 def _scores(tallies: np.ndarray) -> list[Score]:
