@@ -1,0 +1,54 @@
+"""Which track a name in a table, or the name of a file, stands for."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from edmevents.files import printable, strip_extensions
+from edmevents.formats.comments import track_of
+
+_DOWNLOAD_ID = re.compile(r"\[([\w-]+)\]$")  # yt-dlp calls a file "Title [id]"
+_RAVEFORM_KEY = re.compile(r"^\d{4}\.(?=[\w-]{11}$)")  # a number before a YouTube id
+
+
+class Finder:
+    """Knows each track by its name, by its audio file's name and folders, and by a download's id.
+
+    Extensions, case and Unicode form do not count. A spelling that fits two tracks fits none.
+    """
+
+    def __init__(self, audio: Mapping[str, Path]) -> None:
+        self.audio = audio
+        self._by_name: dict[str, str | None] = {}
+        self._by_path: dict[str, str | None] = {}
+        for name, path in audio.items():
+            ids = _DOWNLOAD_ID.findall(path.stem)
+            _claim(self._by_name, next(_endings(name)), name)
+            for key in (*_endings(os.path.abspath(path)), *map(str.casefold, ids)):  # noqa: PTH100
+                _claim(self._by_path, key, name)
+
+    def named(self, text: str) -> str | None:
+        """The track that a cell names."""
+        if text in self.audio:
+            return text
+        for key in (*_endings(text), _RAVEFORM_KEY.sub("", text).casefold()):
+            if name := self._by_name.get(key) or self._by_path.get(key):
+                return name
+        return None
+
+    def of_file(self, path: Path) -> str | None:
+        """The track that a file of labels or comments is named after."""
+        return self.named(os.path.abspath(path.parent / track_of(path)))  # noqa: PTH100
+
+
+def _claim(keys: dict[str, str | None], key: str, name: str) -> None:
+    keys[key] = name if keys.get(key, name) == name else None
+
+
+def _endings(path: str) -> Iterator[str]:
+    """a/b/c, b/c and c for "A/b/c.wav"."""
+    plain = unicodedata.normalize("NFC", printable(strip_extensions(path))).casefold()
+    parts = plain.replace("\\", "/").split("/")
+    return ("/".join(parts[depth:]) for depth in range(len(parts)))

@@ -1,0 +1,141 @@
+"""Which tracks a corpus has: the rows of its tracks.csv, or else the audio files in its folder."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from edmevents.corpus.finder import Finder
+from edmevents.corpus.origin import read_origin
+from edmevents.errors import FormatError, warn
+from edmevents.files import AUDIO_EXTENSIONS, StrPath, files_below, printable, track_names
+from edmevents.formats.names import short_names
+from edmevents.formats.table import Table, read_table
+
+_NAMES = {
+    "track": ("track id", "id", "track name", "name"),
+    "audio": ("audio file", "audio path", "path", "file", "filename", "file path"),
+    "group": (),
+    "split": ("subset", "partition"),
+}
+_SPLITS = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("dev", "development", "val", "valid", "validation"), "dev"),
+    **dict.fromkeys(("test", "testing"), "test"),
+}
+_DATA = re.compile(r"\$(?:EDMEVENTS_DATA|\{EDMEVENTS_DATA\})/")
+_DEFAULT_DATA = Path("..", "shared", "data")
+
+
+def read_manifest(folder: StrPath) -> pd.DataFrame:
+    """The tracks of a corpus, in order: `track, audio, group, split`, and any other columns.
+
+    `audio` holds paths, which need not exist. All else is text, and `split` may be empty.
+
+    Raises:
+        FormatError: The folder is no corpus, or its tracks.csv is broken.
+    """
+    folder = Path(folder)
+    if not folder.is_dir():
+        cause = "a corpus is a folder, not a file" if folder.exists() else "no such folder"
+        raise FormatError(f"{folder}: {cause}")
+    read_origin(folder)
+    if path := find_table(folder, "tracks"):
+        return _from_table(read_table(path, _NAMES), folder)
+    audio = files_below(folder, AUDIO_EXTENSIONS)
+    if not audio:
+        raise FormatError(f"{folder}: not a corpus: it has neither tracks.csv nor audio files")
+    return from_files(audio)
+
+
+def find_table(folder: Path, name: str) -> Path | None:
+    """NAME.csv in a folder, or else NAME.tsv, in any case."""
+    found = [
+        path for path in folder.iterdir() if path.name.lower() in (f"{name}.csv", f"{name}.tsv")
+    ]
+    return min(found, key=lambda path: path.name.lower(), default=None)
+
+
+def from_files(audio: Sequence[Path]) -> pd.DataFrame:
+    """The manifest that the folders of these files imply.
+
+    A top folder called train, dev or test is a split. Where the files lie in several other
+    folders, each folder is a group.
+    """
+    parents = [Path(os.path.abspath(path)).parent for path in audio]  # noqa: PTH100 (keep links)
+    top = Path(os.path.commonpath(parents))
+    below = [parent.relative_to(top).parts for parent in parents]
+    splits = [_SPLITS.get(parts[0].lower(), "") if parts else "" for parts in below]
+    folders = ["/".join(parts[bool(split) :]) for parts, split in zip(below, splits, strict=True)]
+    groups = map(printable, folders) if len(set(folders)) > 1 else [""] * len(audio)
+    return _frame(track_names(audio), audio, list(groups), splits)
+
+
+def _from_table(table: Table, folder: Path) -> pd.DataFrame:
+    columns, blank = table.columns, [""] * len(table)
+    if "audio" not in columns:
+        table.require("track")
+    if not len(table):
+        raise FormatError(f"{table.path}: it lists no tracks")
+    audio = _audio_paths(table, folder)
+    typed = columns.get("track", blank)
+    short = short_names(typed)
+    names = [short[name] or lent for name, lent in zip(typed, track_names(audio), strict=True)]
+    first: dict[str, int] = {}
+    for row, name in enumerate(names):
+        if first.setdefault(name, row) != row:
+            raise table.error(row, f"track '{name}' is on line {table.places[first[name]]} too")
+    splits = [_SPLITS.get(cell.lower(), cell) for cell in columns.get("split", blank)]
+    for odd in sorted(set(splits) - {"", *_SPLITS}):
+        cause = f"the split '{odd}' is not train, dev or test, so its tracks are trained on"
+        warn(str(table.error(splits.index(odd), cause)))
+    groups = columns.get("group") or columns.get("artist", blank)
+    others = table.frame().drop(columns=list(_NAMES), errors="ignore")
+    return pd.concat([_frame(names, audio, groups, splits), others], axis=1)
+
+
+def _frame(
+    names: Sequence[str], audio: Sequence[Path], groups: Sequence[str], splits: Sequence[str]
+) -> pd.DataFrame:
+    groups = [group or name for group, name in zip(groups, names, strict=True)]
+    columns = {"track": names, "audio": audio, "group": groups, "split": splits}
+    return pd.DataFrame(columns, dtype=object)
+
+
+def _audio_paths(table: Table, folder: Path) -> list[Path]:
+    """Where a row gives no path, the audio file of the track's name is looked for."""
+    blank = [""] * len(table)
+    cells, tracks = (table.columns.get(name, blank) for name in ("audio", "track"))
+    files = files_below(folder, AUDIO_EXTENSIONS) if "" in cells else []
+    by_name = dict(zip(track_names(files), files, strict=True))
+    finder = Finder(by_name)
+    paths = []
+    for row, (cell, track) in enumerate(zip(cells, tracks, strict=True)):
+        if cell:
+            paths.append(_locate(cell, folder))
+        elif name := finder.named(track):
+            paths.append(by_name[name])
+        else:
+            raise table.error(row, f"no audio is given for track '{track}', and none has its name")
+    return paths
+
+
+def _locate(cell: str, folder: Path) -> Path:
+    """The path in a cell, which may have been typed on Windows or macOS."""
+    spellings = [cell, slashed := cell.replace("\\", "/")]
+    spellings += [unicodedata.normalize("NFC", slashed), unicodedata.normalize("NFD", slashed)]
+    if variable := _DATA.match(slashed):
+        return _data_folder(folder) / slashed[variable.end() :]
+    paths = [folder / os.path.expanduser(spelling) for spelling in spellings]  # noqa: PTH111
+    return next(filter(os.path.exists, paths), paths[1])
+
+
+def _data_folder(corpus: Path) -> Path:
+    """EDMEVENTS_DATA, or else ../shared/data as seen from here or from above the corpus."""
+    if stated := os.environ.get("EDMEVENTS_DATA"):
+        return Path(stated)
+    places = [base / _DEFAULT_DATA for base in (Path(), *corpus.resolve().parents)]
+    return next((place.resolve() for place in places if place.is_dir()), _DEFAULT_DATA)
