@@ -1,0 +1,199 @@
+"""`edmevents view`"""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from edmevents.cli import console
+from edmevents.errors import EdmEventsError, FormatError, UsageError, warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from edmevents.views.sheets import Sheet
+
+_PAGES = (".html", ".htm")
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def view(
+    audio: Annotated[
+        list[Path],
+        Argument(metavar="AUDIO_OR_FOLDER...", help="Audio files, folders of them, or a corpus."),
+    ],
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A page (.html) or a picture (.png, .svg, .pdf); by default NAME.html, here.",
+        ),
+    ] = None,
+    model: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A model from 'train'; by default the bundled one."),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        Option(metavar="P", help="The least confidence, 0 to 1; by default the model's own."),
+    ] = None,
+    events: Annotated[
+        Path | None,
+        Option(metavar="LABELS", help="Show this label file or folder, and detect nothing."),
+    ] = None,
+    reference: Annotated[
+        Path | None, Option(metavar="LABELS", help="Labels to compare with, in a second lane.")
+    ] = None,
+    comments: Annotated[
+        Path | None, Option(metavar="FILE", help="Timed comments: a file, or a folder of them.")
+    ] = None,
+    lead_in: Annotated[
+        float, Option(metavar="SECONDS", help="How long before an event a jump lands.")
+    ] = 4.0,
+    embed: Annotated[
+        bool | None,
+        Option(
+            "--embed/--link",
+            help="Put the audio into the page, or link to it. By default, up to 30 minutes go in.",
+        ),
+    ] = None,
+    show: Annotated[bool, Option("--open", help="Open the result when it is written.")] = False,
+    jobs: console.Jobs = -1,
+) -> None:
+    """Make a page on which to hear and correct the events, or a picture of them.
+
+    The page is one file that works offline. Of a folder, it steps through every track's drops.
+
+    Example: edmevents view track.mp3 --open
+    """
+    from edmevents.files import check_writable
+    from edmevents.formats import read_events
+    from edmevents.views.sheets import Sheet
+
+    if events and (model or threshold is not None):
+        raise UsageError("--events shows a label file, so it takes no --model or --threshold")
+    if not 0 <= lead_in < math.inf:
+        raise UsageError(f"--lead-in takes 0 seconds or more, not {lead_in:g}")
+    if output and output.suffix.lower() not in _PAGES + _PICTURES:
+        raise UsageError(f"{output}: the output must end in .html, .png, .svg or .pdf")
+    files = _files(audio)
+    title = next(iter(files)) if len(files) == 1 else _title(audio)
+    output = output or _default_output(title)
+    check_writable(output)
+    if is_picture := output.suffix.lower() in _PICTURES:
+        from edmevents.views import picture
+
+        picture.check_size(len(files))
+    tables = (
+        _read(events, read_events, files),
+        _read(reference, read_events, files),
+        _read(comments, _read_comments, files),
+    )
+    if events and (bare := len(files) - len(tables[0])):
+        warn(f"{events}: it does not mention {bare} of the {len(files)} tracks")
+    sheets = [Sheet(name, path, *(t.get(name) for t in tables)) for name, path in files.items()]
+    sheets, failures = (sheets, []) if events else _detect(sheets, model, threshold, jobs)
+    if is_picture:
+        failures += picture.write_picture(sheets, output)
+    else:
+        failures += _write_page(sheets, output, title, lead_in, embed, jobs)
+    for failure in failures:
+        console.error(str(failure))
+    if len(failures) < len(files):
+        print(console.plain(f"Wrote {output}"))
+        if show:
+            import webbrowser
+
+            if not webbrowser.open(output.absolute().as_uri()):
+                warn(f"found no browser to open {output} with")
+    raise typer.Exit(1 if failures else 0)
+
+
+def _files(audio: list[Path]) -> dict[str, Path]:
+    """Each track's file, by name. A corpus keeps its own names, so that saved labels fit it."""
+    from edmevents.corpus.manifest import find_table, read_manifest
+    from edmevents.files import audio_files, track_names
+
+    if len(audio) == 1 and audio[0].is_dir() and find_table(audio[0], "tracks"):
+        manifest = read_manifest(audio[0])
+        return dict(zip(manifest["track"], manifest["audio"], strict=True))
+    paths = audio_files(audio)
+    return dict(zip(track_names(paths), paths, strict=True))
+
+
+def _title(audio: list[Path]) -> str:
+    from edmevents.files import printable
+
+    return (printable(audio[0].resolve().name) if len(audio) == 1 else "") or "tracks"
+
+
+def _default_output(title: str) -> Path:
+    from edmevents.views.page import is_page
+
+    output = Path(f"{Path(title).name}.html")
+    if output.is_file() and not is_page(output):
+        raise UsageError(f"{output} exists and is not a page of edmevents; choose a name with -o")
+    return output
+
+
+def _read(
+    path: Path | None, reader: Callable[[Path], "DataFrame"], files: dict[str, Path]
+) -> dict[str, "DataFrame"]:
+    from edmevents.views.sheets import by_track
+
+    return by_track(reader(path), [*files], str(path)) if path else {}
+
+
+def _read_comments(path: Path) -> "DataFrame":
+    from edmevents.events import concat_events
+    from edmevents.files import LABEL_EXTENSIONS, files_below
+    from edmevents.formats.comments import holds_comments, read_comments
+
+    if not path.is_dir():
+        return read_comments(path)
+    if not (files := [*filter(holds_comments, files_below(path, LABEL_EXTENSIONS))]):
+        raise FormatError(f"{path}: no files of comments in this folder")
+    return concat_events(map(read_comments, files))
+
+
+def _detect(
+    sheets: list["Sheet"], model: Path | None, threshold: float | None, jobs: int
+) -> tuple[list["Sheet"], list[EdmEventsError]]:
+    from dataclasses import replace
+
+    from edmevents.api import predictions
+
+    found, failures = [], []
+    with console.progress_bars() as progress:
+        paths = [sheet.audio for sheet in sheets]
+        results = predictions(paths, model, threshold=threshold, jobs=jobs, progress=progress)
+        for result, sheet in zip(results, sheets, strict=True):
+            if isinstance(result, EdmEventsError):
+                failures.append(result)
+            else:
+                tempo = result.facts.get("tempo", math.nan)
+                found.append(
+                    replace(sheet, events=result.events, tempo=tempo if tempo > 0 else None)
+                )
+    return found, failures
+
+
+def _write_page(
+    sheets: list["Sheet"], output: Path, title: str, lead_in: float, embed: bool | None, jobs: int
+) -> list[EdmEventsError]:
+    from edmevents.views.page import write_page
+
+    with console.progress_bars() as progress:
+        written = write_page(
+            sheets, output, title=title, lead_in=lead_in, embed=embed, jobs=jobs, progress=progress
+        )
+    if written.linked:
+        console.note("The page links to the audio, so it plays only while those files are there")
+    if written.copies:
+        console.note(f"Audio that browsers cannot play or seek in was copied to {written.copies}")
+    return written.failures

@@ -1,0 +1,44 @@
+// The page's data, and the few ways in which elements are made. Text never passes as HTML.
+
+export const byId = (id) => document.getElementById(id);
+
+/** What views/page.py wrote: {id, file, leadIn, rate, labels, tracks}. */
+export const page = JSON.parse(byId("page").textContent);
+
+const colours = new Map(page.labels.map(({ name, colour }) => [name, colour]));
+
+export const colourOf = (label) => colours.get(label) ?? "gray";
+
+export function make(tag, properties = {}, ...children) {
+  const element = Object.assign(document.createElement(tag), properties);
+  element.append(...children);
+  return element;
+}
+
+/** Set CSS variables on an element, and return it. */
+export function styled(element, variables) {
+  for (const [name, value] of Object.entries(variables)) {
+    element.style.setProperty(`--${name}`, value);
+  }
+  return element;
+}
+
+/** Like replaceChildren, for more children than a call takes arguments. */
+export function fill(parent, children) {
+  const fragment = new DocumentFragment();
+  for (const child of children) fragment.append(child);
+  parent.replaceChildren(fragment);
+}
+
+/** Tell the user something; a screen reader speaks it. */
+export function say(message) {
+  byId("status").textContent = message;
+}
+
+export function fromBase64(text) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(text);
+  const binary = atob(text);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  return bytes;
+}

@@ -1,0 +1,178 @@
+// The tracks and their events, with every correction and its undoing.
+//
+// An event is {id, label, start, end, confidence, unsure}. Neither an event nor a list of them is
+// changed in place, so a step of the history only has to keep the list that it replaced.
+
+import { page, say } from "./dom.js";
+import { clamp, count, describe, labelFile } from "./text.js";
+
+const SHORTEST = 0.01; // seconds: a dragged interval never turns into a point
+const TOUCHING = 0.05; // seconds: an interval that ends this near a point moves with it
+const NEW_LENGTH = 8; // seconds of an added interval
+
+const millisecond = (seconds) => Math.round(seconds * 1000) / 1000;
+const inOrder = (a, b) => a.start - b.start || a.end - b.end || a.id - b.id;
+const stateOf = ({ events, checked }) => ({ events, checked });
+
+export const isPoint = (event) => event.end === event.start;
+
+/** Fires "track" when another track is shown, and "change" when anything here has changed. */
+export class Editor extends EventTarget {
+  tracks = page.tracks;
+  track = this.tracks[0];
+  unsaved = new Set(); // the tracks that changed since they were last saved
+  #selected = null;
+  #ids = 0;
+  #done = [];
+  #undone = [];
+
+  constructor() {
+    super();
+    for (const track of this.tracks) {
+      track.labelled = track.events !== null;
+      track.events = this.#numbered(track.events ?? []);
+      track.checked = false;
+    }
+    this.#restoreDraft();
+  }
+
+  get selected() { return this.track.events.find(({ id }) => id === this.#selected); }
+  get canUndo() { return this.#done.length > 0; }
+  get canRedo() { return this.#undone.length > 0; }
+
+  show(track, event = null) {
+    const other = track !== this.track;
+    this.track = track;
+    this.#selected = event?.id;
+    if (other) this.dispatchEvent(new Event("track"));
+    this.dispatchEvent(new Event("change"));
+  }
+
+  select(event) {
+    if (event?.id !== this.#selected) this.show(this.track, event);
+  }
+
+  /** Add an event of one of `page.labels`. An interval ends at the next event, if that is near. */
+  add({ name, point }, time) {
+    const start = millisecond(clamp(time, 0, this.track.duration - (point ? 0 : SHORTEST)));
+    const next = this.track.events.find((event) => event.start > start + 1)?.start;
+    const reach = next < start + 4 * NEW_LENGTH ? next : start + NEW_LENGTH;
+    const end = point ? start : millisecond(Math.min(reach, this.track.duration));
+    const [event] = this.#numbered([{ label: name, start, end, confidence: null, unsure: false }]);
+    this.commit([...this.track.events, event], event, `Added ${describe(event)}`);
+  }
+
+  remove(event) {
+    const rest = this.track.events.filter(({ id }) => id !== event.id);
+    this.commit(rest, null, `Deleted ${describe(event)}`);
+  }
+
+  update(event, changes) {
+    const events = this.changed(event, changes);
+    const now = events.find(({ id }) => id === event.id);
+    this.commit(events, now, `Now ${describe(now)}${now.unsure ? ", unsure" : ""}`);
+  }
+
+  /** The track's events with one of them changed. A build stays tied to its drop. */
+  changed(event, changes) {
+    const now = { ...event, ...changes };
+    [now.start, now.end] = [millisecond(now.start), millisecond(now.end)];
+    const carries = isPoint(event) && isPoint(now) && now.start !== event.start;
+    return this.track.events.map((other) => {
+      if (other.id === event.id) return now;
+      const tied = carries && !isPoint(other) && Math.abs(other.end - event.start) <= TOUCHING;
+      return tied && now.start > other.start ? { ...other, end: now.start } : other;
+    });
+  }
+
+  /** The times of an event whose "start", "end" or "whole" is taken to `time`. */
+  moved(event, part, time) {
+    const { duration } = this.track;
+    if (part === "whole" || isPoint(event)) {
+      const length = event.end - event.start;
+      const start = clamp(time, 0, Math.max(duration - length, 0));
+      return { start, end: start + length };
+    }
+    return part === "start"
+      ? { start: clamp(time, 0, Math.max(event.end - SHORTEST, 0)) }
+      : { end: Math.max(Math.min(time, duration), event.start + SHORTEST) };
+  }
+
+  /** Replace the track's events, as one step that can be undone. */
+  commit(events, selected, message) {
+    this.#step(this.track, { events: events.toSorted(inOrder), checked: true }, selected);
+    say(message);
+  }
+
+  check(checked) {
+    this.#step(this.track, { checked }, this.selected);
+    say(checked ? "Track checked" : "Track not checked");
+  }
+
+  undo() { this.#travel(this.#done, this.#undone, "Undone"); }
+  redo() { this.#travel(this.#undone, this.#done, "Redone"); }
+
+  /** The label file of these tracks, which from now on count as saved. */
+  save(tracks) {
+    for (const track of tracks) this.unsaved.delete(track);
+    this.#storeDraft();
+    this.dispatchEvent(new Event("change"));
+    return labelFile(tracks);
+  }
+
+  #numbered(events) {
+    return events.map((event) => ({ ...event, id: this.#ids++ })).sort(inOrder);
+  }
+
+  #step(track, state, selected) {
+    this.#done.push({ track, state: stateOf(track) });
+    this.#undone = [];
+    this.#apply(track, state, selected);
+  }
+
+  #travel(from, to, message) {
+    if (!from.length) return;
+    const { track, state } = from.pop();
+    to.push({ track, state: stateOf(track) });
+    this.#apply(track, state, this.selected);
+    say(message);
+  }
+
+  #apply(track, state, selected) {
+    Object.assign(track, state, { touched: true });
+    this.unsaved.add(track);
+    this.#storeDraft();
+    this.show(track, selected);
+  }
+
+  // Corrections are kept in the browser, so that they outlast a closed tab. A browser may refuse
+  // that; the warning before an unsaved page closes is then the only guard.
+
+  #storeDraft() {
+    const draft = this.tracks.flatMap((track, number) =>
+      track.touched ? [{ number, ...stateOf(track), unsaved: this.unsaved.has(track) }] : []);
+    try {
+      localStorage.setItem(page.id, JSON.stringify(draft));
+    } catch (error) {
+      console.warn("Corrections cannot be kept in this browser:", error);
+    }
+  }
+
+  #restoreDraft() {
+    let draft = [];
+    try {
+      draft = JSON.parse(localStorage.getItem(page.id)) ?? [];
+    } catch (error) {
+      console.warn("Earlier corrections cannot be read:", error);
+    }
+    for (const { number, events, checked, unsaved } of draft) {
+      const track = this.tracks[number];
+      this.#done.push({ track, state: stateOf(track) });
+      Object.assign(track, { events: this.#numbered(events), checked, touched: true });
+      if (unsaved) this.unsaved.add(track);
+    }
+    if (draft.length) {
+      say(`Your corrections to ${count(draft.length, "track")} are restored. Undo takes them back.`);
+    }
+  }
+}

@@ -1,0 +1,137 @@
+// The marks on the time axis: events to drag, and the reference and comments to click.
+// They are for the pointer; tables.js offers the same to the keyboard and to screen readers.
+
+import { byId, colourOf, fill, make, page, styled } from "./dom.js";
+import { isPoint } from "./editor.js";
+import { describe } from "./text.js";
+import { follow } from "./timeline.js";
+
+const SNAP_PIXELS = 6;
+const FLAG_PIXELS = 44; // flags nearer to each other than this lose their text
+const TIERS = 3; // comments take turns among this many heights, so that a crowd shows as one
+
+export class Lanes {
+  #editor;
+  #player;
+  #timeline;
+  #lanes = new Map(); // by label
+  #marks = new Map(); // an event's chip and its shade on the waveform, by its id
+  #drawn = null; // the list of events that the marks show
+
+  constructor(editor, player, timeline) {
+    [this.#editor, this.#player, this.#timeline] = [editor, player, timeline];
+    for (const label of page.labels) {
+      const lane = make("div");
+      lane.ondblclick = (click) => click.target === lane && editor.add(label, timeline.timeAt(click));
+      const name = make("span", { title: label.name }, label.name);
+      byId("event-lanes").append(make("div", { className: "lane" }, name, lane));
+      this.#lanes.set(label.name, lane);
+    }
+    editor.addEventListener("change", () => this.#drawEvents());
+    editor.addEventListener("track", () => this.#drawContext());
+    timeline.addEventListener("view", () => this.#thinOut());
+    this.#drawContext();
+  }
+
+  #drawEvents() {
+    const { track, selected } = this.#editor;
+    if (this.#drawn !== track.events) {
+      this.#drawn = track.events;
+      this.#marks = new Map(track.events.map((event) => [event.id, [this.#handle(event), mark(event)]]));
+      for (const [label, lane] of this.#lanes) {
+        const own = track.events.filter((event) => event.label === label);
+        fill(lane, own.map(({ id }) => this.#marks.get(id)[0]));
+      }
+      fill(byId("shades"), track.events.map(({ id }) => this.#marks.get(id)[1]));
+      this.#thinOut();
+    }
+    for (const [id, [element]] of this.#marks) element.classList.toggle("selected", id === selected?.id);
+  }
+
+  #drawContext() {
+    const { reference, comments } = this.#editor.track;
+    const draw = (lane, events, element) => {
+      lane.parentElement.hidden = !events;
+      fill(lane, (events ?? []).map((event, i) => {
+        const title = describe(event) + (event.text ? `: ${event.text}` : "");
+        return Object.assign(element(event, i), { title, onclick: () => this.#player.jump(event) });
+      }));
+    };
+    draw(byId("reference-lane"), reference, chip);
+    draw(byId("comment-lane"), comments, (event, i) => styled(mark(event), { tier: i % TIERS }));
+  }
+
+  #thinOut() {
+    const { events, reference } = this.#editor.track;
+    const room = this.#timeline.seconds(FLAG_PIXELS);
+    const crowded = (list) =>
+      list.filter(isPoint).some(({ start }, i, points) => i && start - points[i - 1].start < room);
+    for (const [label, lane] of this.#lanes) {
+      lane.classList.toggle("crowded", crowded(events.filter((event) => event.label === label)));
+    }
+    // The reference shares one lane, where a flag's text would soon cover its neighbours.
+    byId("reference-lane").classList.toggle("crowded", this.#timeline.width < 600 || crowded(reference ?? []));
+  }
+
+  #handle(event) {
+    const element = chip(event);
+    element.title = describe(event);
+    for (const edge of isPoint(event) ? [] : ["start", "end"]) {
+      element.appendChild(make("i")).dataset.edge = edge;
+    }
+    element.onpointerdown = (press) => press.button || this.#drag(press, event);
+    return element;
+  }
+
+  #drag(press, event) {
+    const [editor, timeline] = [this.#editor, this.#timeline];
+    const click = () => this.#player.jump(event);
+    if (press.pointerType === "touch" && editor.selected !== event) {
+      follow(press, { move() {}, click }); // a finger that brushes an event must not move it
+      return;
+    }
+    const part = press.target.dataset.edge ?? "whole";
+    const origin = part === "end" ? event.end : event.start;
+    const edges = editor.track.events
+      .flatMap((other) => (other === event ? [] : [other.start, other.end]))
+      .filter((time) => Math.abs(time - origin) > timeline.seconds(SNAP_PIXELS));
+    const preview = (events) => {
+      for (const each of events) this.#marks.get(each.id)?.forEach((element) => place(element, each));
+    };
+    let times = {};
+    editor.select(event);
+    follow(press, {
+      click,
+      move: (pixels, { altKey }) => {
+        const time = origin + timeline.seconds(pixels);
+        const near = edges.find((edge) => Math.abs(edge - time) < timeline.seconds(SNAP_PIXELS));
+        times = editor.moved(event, part, altKey ? time : near ?? time);
+        timeline.held = true;
+        preview(editor.changed(event, times));
+      },
+      drop: () => {
+        timeline.held = false;
+        if (editor.track.events.includes(event)) editor.update(event, times);
+      },
+      cancel: () => {
+        timeline.held = false;
+        preview(editor.track.events);
+      },
+    });
+  }
+}
+
+const place = (element, { start, end }) => styled(element, { start, end });
+
+function mark(event) {
+  const element = make("div", { className: isPoint(event) ? "mark point" : "mark" });
+  return styled(place(element, event), { colour: colourOf(event.label) });
+}
+
+function chip(event) {
+  const element = mark(event);
+  element.classList.add("chip");
+  element.classList.toggle("unsure", event.unsure);
+  element.append(make("span", {}, event.label));
+  return element;
+}

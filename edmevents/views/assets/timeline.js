@@ -1,0 +1,166 @@
+// The time axis: which seconds are in view, and the ruler, waveform and playhead over them.
+
+import { byId, fill, make, styled } from "./dom.js";
+import { clamp, clock } from "./text.js";
+import { drawWaveform } from "./waveform.js";
+
+const NARROWEST = 2; // seconds in view at the closest zoom
+const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
+const TICK_PIXELS = 70;
+const SLACK = 4; // pixels that a pointer may move and still click
+
+/** Follow a pressed pointer: `move(pixels, event)` once it drags, then `drop()`, or `click()`. */
+export function follow(press, { move, drop = () => {}, click = () => {}, cancel = () => {} }) {
+  const listening = new AbortController();
+  const on = (name, act) => {
+    const listener = (event) => event.pointerId === press.pointerId && act(event);
+    addEventListener(name, listener, { signal: listening.signal });
+  };
+  let dragged = false;
+  on("pointermove", (event) => {
+    dragged ||= Math.abs(event.clientX - press.clientX) >= SLACK;
+    if (dragged) move(event.clientX - press.clientX, event);
+  });
+  on("pointerup", () => {
+    listening.abort();
+    (dragged ? drop : click)();
+  });
+  on("pointercancel", () => {
+    listening.abort();
+    cancel();
+  });
+}
+
+/** Fires "view" when other seconds have come into view. */
+export class Timeline extends EventTarget {
+  from = 0;
+  span = 1;
+  width = 1; // pixels
+  held = false; // an event is being dragged, so the view must keep still
+  #editor;
+  #player;
+  #following = true; // the playhead was in view when last seen
+
+  constructor(editor, player) {
+    super();
+    [this.#editor, this.#player] = [editor, player];
+    this.span = editor.track.duration;
+    editor.addEventListener("track", () => this.#view(0, Infinity));
+    editor.addEventListener("change", () => this.#drawOverview());
+    player.addEventListener("seek", () => (this.#following = true));
+    player.addEventListener("time", () => this.#keepUp());
+    byId("target").addEventListener("change", () => this.#drawOverview());
+    byId("wave").onpointerdown = byId("ruler").onpointerdown = (press) => this.#press(press);
+    byId("overview").onpointerdown = (press) => this.#pressOverview(press);
+    byId("timeline").addEventListener("wheel", (turn) => this.#wheel(turn), { passive: false });
+    const redraw = () => {
+      this.width = byId("wave").clientWidth;
+      this.#view(this.from, this.span);
+      this.#drawOverview();
+    };
+    new ResizeObserver(redraw).observe(byId("wave"));
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+  }
+
+  seconds(pixels) { return (pixels / this.width) * this.span; }
+
+  timeAt({ clientX }) {
+    return this.from + this.seconds(clientX - byId("wave").getBoundingClientRect().left);
+  }
+
+  /** Magnify by `factor` around a time: by default the playhead, or the middle if that is away. */
+  zoom(factor, around = this.#inView() ? this.#player.time : this.from + this.span / 2) {
+    const span = this.#allowed(this.span / factor);
+    this.#view(around - ((around - this.from) / this.span) * span, span);
+  }
+
+  #allowed(span) { return Math.min(Math.max(span, NARROWEST), this.#editor.track.duration); }
+
+  #inView() {
+    const { time } = this.#player;
+    return time >= this.from && time <= this.from + this.span;
+  }
+
+  #view(from, span) {
+    const { track } = this.#editor;
+    this.span = this.#allowed(span);
+    this.from = clamp(from, 0, track.duration - this.span);
+    this.#following = this.#inView();
+    styled(byId("timeline"), { from: this.from, span: this.span });
+    drawWaveform(byId("wave").querySelector("canvas"), track, { from: this.from, span: this.span });
+    this.#drawRuler();
+    this.#drawPlayhead();
+    const whole = this.span === track.duration;
+    const percent = (seconds) => `${(100 * seconds) / track.duration}%`;
+    Object.assign(byId("window").style, { left: percent(this.from), width: percent(this.span) });
+    byId("window").classList.toggle("whole", whole);
+    byId("zoom-out").disabled = byId("zoom-all").disabled = whole;
+    this.dispatchEvent(new Event("view"));
+  }
+
+  /** Turn the page when the playhead leaves it, unless the user has scrolled away. */
+  #keepUp() {
+    if (this.#inView()) this.#following = true;
+    else if (this.#following && !this.held) this.#view(this.#player.time - this.span / 20, this.span);
+    this.#drawPlayhead();
+  }
+
+  #drawPlayhead() {
+    const pixels = ((this.#player.time - this.from) / this.span) * this.width;
+    byId("playhead").style.transform = `translateX(${pixels - 1}px)`;
+  }
+
+  #drawRuler() {
+    const step = TICKS.find((tick) => tick >= this.seconds(TICK_PIXELS)) ?? TICKS.at(-1);
+    const ticks = [];
+    for (let i = Math.ceil(this.from / step); i * step < this.from + this.span; i++) {
+      const fits = i * step < this.from + this.span - this.seconds(TICK_PIXELS / 2);
+      const tick = make("div", { className: "mark" }, fits ? clock(i * step, step < 1 ? 1 : 0) : "");
+      ticks.push(styled(tick, { start: i * step, end: i * step }));
+    }
+    fill(byId("ruler"), ticks);
+  }
+
+  #drawOverview() {
+    const { track } = this.#editor;
+    const events = this.#player.stops(track);
+    drawWaveform(byId("overview").querySelector("canvas"), track, { events });
+  }
+
+  #press(press) {
+    if (press.button) return;
+    const { from, span } = this;
+    const zoomed = span < this.#editor.track.duration;
+    follow(press, {
+      click: () => this.#player.seek(this.timeAt(press)),
+      move: (pixels, event) =>
+        zoomed ? this.#view(from - this.seconds(pixels), span) : this.#player.seek(this.timeAt(event)),
+    });
+  }
+
+  #pressOverview(press) {
+    if (press.button) return;
+    const { duration } = this.#editor.track;
+    const { left, width } = byId("overview").getBoundingClientRect();
+    const go = ({ clientX }) => {
+      const time = ((clientX - left) / width) * duration;
+      if (this.span < duration) this.#view(time - this.span / 2, this.span);
+      else this.#player.seek(time);
+    };
+    go(press);
+    follow(press, { move: (_, event) => go(event) });
+  }
+
+  #wheel(turn) {
+    const unit = turn.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30;
+    const [x, y] = [turn.deltaX * unit, turn.deltaY * unit];
+    if (turn.ctrlKey || turn.metaKey) {
+      this.zoom(Math.exp(-clamp(y, -40, 40) / 100), this.timeAt(turn));
+    } else if (turn.shiftKey || Math.abs(x) > Math.abs(y)) {
+      this.#view(this.from + this.seconds(x || y), this.span);
+    } else {
+      return;
+    }
+    turn.preventDefault();
+  }
+}

@@ -1,0 +1,221 @@
+"""The player page: one HTML file with its style, its script, the waveforms and the events.
+
+The page's sources are in `assets/`. Its content security policy lets only that script run, and
+forbids every request but those for audio files.
+"""
+
+import base64
+import hashlib
+import html
+import json
+import math
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from string import Template
+from tempfile import TemporaryDirectory
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+
+from edmevents.errors import EdmEventsError, LimitError, warn
+from edmevents.events import EDM_LABELS, concat_events, is_sure
+from edmevents.files import atomic_path
+from edmevents.parallel import Progress, each, no_progress
+from edmevents.views import sound, waveform
+from edmevents.views.colours import label_colours
+from edmevents.views.sheets import Sheet
+
+EMBED_MINUTES = 30  # a page with no more audio than this holds it, unless told otherwise
+MAX_EMBED_HOURS = 2.5  # at 320 kbit/s in Base64, about the longest text that Chromium can hold
+MAX_MARKS = 20_000  # events, reference events and comments of one track
+
+_ASSETS = Path(__file__).with_name("assets")
+_STYLES = ("page", "timeline")
+# Each script comes after those that it imports.
+_SCRIPTS = ("text", "dom", "editor", "player", "waveform", "timeline", "lanes", "tables", "index")
+_LOSSLESS_BYTES = 30e6  # a page that holds more audio than this holds lossless files as MP3
+_LOSSY_BYTES_PER_SECOND = 45_000  # 320 kbit/s and a cover
+_DETAILED_HOURS = 5  # a page with more audio than this has coarser waveforms
+
+
+@dataclass(frozen=True)
+class Written:
+    """What `write_page` did. `copies` is the folder of copies that the page links to, if any."""
+
+    linked: bool
+    copies: Path | None
+    failures: list[EdmEventsError]
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn:
+    sheet: Sheet
+    levels: np.ndarray
+    duration: float
+
+
+def write_page(
+    sheets: Sequence[Sheet],
+    path: Path,
+    *,
+    title: str,
+    lead_in: float,
+    embed: bool | None = None,
+    jobs: int = 1,
+    progress: Progress = no_progress,
+) -> Written:
+    """Write the page of these tracks, without those whose audio fails. If all fail, write none.
+
+    With `embed` the page holds the audio. Without, it links to the files, and to copies in the
+    folder `NAME_audio` beside it of those that browsers cannot play. None decides by length.
+    """
+    run = partial(each, jobs=jobs, progress=progress)
+    results = list(run(_draw, sheets, stage="Waveforms"))
+    failures = [result for result in results if isinstance(result, EdmEventsError)]
+    tracks = [result for result in results if isinstance(result, _Drawn)]
+    if not tracks:
+        return Written(False, None, failures)
+    seconds = sum(track.duration for track in tracks)
+    embed = seconds <= 60 * EMBED_MINUTES if embed is None else embed
+    if embed and seconds > 3600 * MAX_EMBED_HOURS:
+        raise LimitError(f"a page holds at most {MAX_EMBED_HOURS} hours of audio; use --link")
+    shrink = embed and sum(t.sheet.audio.stat().st_size for t in tracks) > _LOSSLESS_BYTES
+    with TemporaryDirectory() as scratch:
+        copies = Path(scratch) if embed else path.with_name(f"{path.stem}_audio")
+        sources = [(track.sheet.audio, track.duration) for track in tracks]
+        sounds = []
+        for result in run(partial(_sound, copies, shrink), sources, stage="Audio"):
+            if isinstance(result, EdmEventsError):
+                raise result  # the audio has just been decoded, so this is the disk
+            sounds.append(result)
+        data = _data(tracks, title, lead_in)
+        for number, (entry, audio) in enumerate(zip(data["tracks"], sounds, strict=True)):
+            held = {"element": f"audio-{number}", "type": audio.media_type}
+            entry["audio"] = held if embed else {"urls": _urls(audio.path, path)}
+        before, after = _html(data, title)
+        with atomic_path(path) as temporary, temporary.open("wb") as file:
+            file.write(before.encode())
+            file.writelines(_held(sounds if embed else []))
+            file.write(after.encode())
+    copied = not embed and any(audio.path.parent == copies for audio in sounds)
+    return Written(not embed, copies if copied else None, failures)
+
+
+def is_page(path: Path) -> bool:
+    """Whether this file is a page that `write_page` wrote."""
+    with path.open("rb") as file:
+        return b'<meta name="generator" content="edmevents">' in file.read(200)
+
+
+def _draw(sheet: Sheet) -> _Drawn:
+    tables = [sheet.events, sheet.reference, sheet.comments]
+    if sum(len(table) for table in tables if table is not None) > MAX_MARKS:
+        raise LimitError(f"{sheet.audio}: a page shows at most {MAX_MARKS:,} events of a track")
+    levels, duration = waveform.band_levels(sheet.audio)
+    if late := sum((table["start"] > duration).sum() for table in tables[:2] if table is not None):
+        warn(f"{sheet.audio}: the audio ends at {duration:.1f} s, before {late} of its events")
+    return _Drawn(sheet, levels, duration)
+
+
+def _sound(copies: Path, shrink: bool, source: tuple[Path, float]) -> sound.Sound:
+    path, duration = source
+    heavy = shrink and path.stat().st_size > duration * _LOSSY_BYTES_PER_SECOND
+    return (None if heavy else sound.as_it_is(path)) or sound.copy_in(copies, path)
+
+
+def _data(tracks: Sequence[_Drawn], title: str, lead_in: float) -> dict[str, Any]:
+    """What the script knows as `page`."""
+    factor = min(math.ceil(sum(track.duration for track in tracks) / 3600 / _DETAILED_HOURS), 5)
+    entries = [
+        {
+            "name": track.sheet.name,
+            "duration": track.duration,
+            "tempo": track.sheet.tempo,
+            "waveform": base64.b64encode(waveform.coarser(track.levels, factor).data).decode(),
+            "events": _records(track.sheet.events),
+            "reference": _records(track.sheet.reference),
+            "comments": _records(track.sheet.comments),
+        }
+        for track in tracks
+    ]
+    # Corrections that the browser keeps belong to these events, whatever else the page shows.
+    identity = json.dumps([[e["name"], e["duration"], e["events"]] for e in entries])
+    return {
+        "id": f"edmevents-v1-{hashlib.sha256(identity.encode()).hexdigest()[:20]}",
+        "file": f"{title}.csv" if len(tracks) == 1 else "labels.csv",
+        "leadIn": lead_in,
+        "rate": waveform.LEVELS_PER_SECOND / factor,
+        "labels": _labels([track.sheet for track in tracks]),
+        "tracks": entries,
+    }
+
+
+def _labels(sheets: Sequence[Sheet]) -> list[dict[str, Any]]:
+    """The labels that the page has lanes for, and whether a new event of each is a point."""
+    tables = (table for sheet in sheets for table in (sheet.events, sheet.reference))
+    events = concat_events(table for table in tables if table is not None)
+    points = (events["start"] == events["end"]).groupby(events["label"]).all().to_dict()
+    if not points or points.keys() & EDM_LABELS:
+        points = {label: label == "drop" for label in EDM_LABELS} | points
+    return [
+        {"name": label, "colour": colour, "point": bool(points[label])}
+        for label, colour in label_colours(points).items()
+    ]
+
+
+def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
+    if table is None:
+        return None
+    shown = table.filter(["label", "start", "end", "confidence", "text"]).round(6)
+    shown = shown.assign(unsure=~is_sure(table)).sort_values(["start", "end"], kind="stable")
+    return shown.astype(object).where(shown.notna(), None).to_dict("records")
+
+
+def _urls(audio: Path, page: Path) -> list[str]:
+    """Where to look for a file: the page may move with its audio, or without it."""
+    urls = [audio.resolve().as_uri()]
+    with suppress(ValueError):  # on Windows, no relative path leads to another drive
+        relative = Path(os.path.relpath(audio, page.absolute().parent)).as_posix()
+        urls.insert(0, quote(os.fsencode(relative)))
+    return urls
+
+
+def _html(data: dict[str, Any], title: str) -> tuple[str, str]:
+    """The page before and after the place of its audio."""
+    style = "\n".join(_asset(f"{name}.css") for name in _STYLES)
+    modules = "\n".join(_asset(f"{name}.js") for name in (*_SCRIPTS, "main"))
+    script = re.sub(r"(?m)^import .*\n", "", modules)  # as one module, they share their names
+    fields = {
+        "title": html.escape(title),
+        "style": style,
+        "script": script,
+        "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c"),
+        "policy": f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "
+        "media-src 'self' blob: file:; img-src data:; base-uri 'none'; form-action 'none'",
+    }
+    before, after = _asset("page.html").split("$audio\n")
+    return Template(before).substitute(fields), Template(after).substitute(fields)
+
+
+def _held(sounds: Sequence[sound.Sound]) -> Iterator[bytes]:
+    """An element with each file in Base64, a piece at a time."""
+    for number, audio in enumerate(sounds):
+        yield f'<script id="audio-{number}" type="application/octet-stream">'.encode()
+        with audio.path.open("rb") as file:
+            yield from map(base64.b64encode, iter(partial(file.read, 3 << 18), b""))
+        yield b"</script>\n"
+
+
+def _asset(name: str) -> str:
+    return (_ASSETS / name).read_text(encoding="utf-8")
+
+
+def _digest(text: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
