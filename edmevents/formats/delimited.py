@@ -22,14 +22,19 @@ _SAMPLE = 200  # rows from which the meaning of unnamed columns is judged
 def parse(text: str, path: StrPath) -> Table:
     """The table in `text`, with its columns under the names of the event table."""
     table = parse_table(text, path, NAMES)
+    if table.has_header and list(table.columns) in (["label"], ["track"]):
+        with suppress(NotLabelsError):  # the one known word may have been a title
+            return _by_position(parse_table(text, path, {}))
     if not table.has_header:
         return _by_position(table)
     try:
         table.require("start")
     except FormatError as error:
-        # Times beside a heading that we do not know are more likely labels than not.
         kind = FormatError if {"label", "end"} & table.columns.keys() else NotLabelsError
         raise kind(str(error)) from None
+    if "track" not in table.columns:
+        for name in table.columns.keys() & {"name", "title"}:
+            warn(f"{path}: the column '{name}' is not read; if it names tracks, call it 'track'")
     return table if "label" in table.columns else _few_shot(table)
 
 
@@ -77,14 +82,16 @@ def _by_position(table: Table) -> Table:
     if before and (after or len(before) > 1 or any(map(_is_file, before[0][:_SAMPLE]))):
         columns["track"] = before.pop(0)
     if len(times) > 2 and not first and _has_durations(table, times, after):
-        columns["duration"], times = times[2], []
+        columns["duration"], after, times = times[2], after or times[3:4], []
     elif len(times) > 1:
         columns["end"] = times[1]
     if after and not (before and set(after[0]) <= {"", "sure", "unsure"}):
         columns["label"], rest = after[0], after[1:]
     elif before:
         columns["label"], rest = before[0], times[2:] + after
-    else:  # classes that are numbers
+    elif len(times) > 2 and not all(map(str.isdigit, filter(None, times[2]))):
+        columns["label"], rest = [""] * len(table), times[2:]
+    else:  # no labels, or classes that are whole numbers
         columns["label"], rest = times[2] if len(times) > 2 else [""] * len(table), times[3:]
     for column in rest:
         if set(column) <= {"", "sure", "unsure"}:
@@ -107,7 +114,9 @@ def _without_titles(table: Table) -> Table:
         if len(table):
             raise NotLabelsError(f"{table.path}: no times in it, nor a header with 'start'")
         return table
-    if not titles:
+    # In DCASE's form, where names stand first, a lone name is a track with no events.
+    named = not looks_like_time(row[0]) and len(row) > 3 and table.delimiter == "\t"
+    if not titles or (named and not any(table.columns["2"][:titles])):
         return table
     if titles > 5:
         raise NotLabelsError(f"{table.path}: no times at its top, nor a header with 'start'")
@@ -138,7 +147,7 @@ def _has_durations(table: Table, times: list[list[str]], after: list[list[str]])
     """Whether this is Sonic Visualiser's `time,value,duration,label`, not `start,end,class`."""
     if after:
         return True
-    return len(table.columns) > len(times) and not all(map(str.isdigit, times[2]))
+    return len(table.columns) > 3 and not all(map(str.isdigit, times[2]))
 
 
 def _check_decimal_commas(table: Table, cells: list[list[str]]) -> None:
@@ -151,7 +160,7 @@ def _check_decimal_commas(table: Table, cells: list[list[str]]) -> None:
             len(b) < 3 for _, b in pairs
         ):
             raise table.error(
-                0, f"'{cells[0][0]}' is ambiguous; add the header 'time;' or 'start,end'"
+                0, f"'{cells[0][0]}' is ambiguous; add the header 'time' or 'start,end'"
             )
 
 
@@ -175,7 +184,7 @@ def to_csv(found: Detections) -> str:
     return csv_text(events[[*COLUMNS, *events.columns.intersection(["certainty"])]])
 
 
-def to_dcase(found: Detections) -> str:
+def to_dcase(found: Detections, *, header: bool = True) -> str:
     """`filename onset offset event_label`, parted by tabs. A file with no events is its name."""
     events = found.events
     files = {
@@ -188,7 +197,8 @@ def to_dcase(found: Detections) -> str:
         "offset": events["end"],
         "event_label": events["label"],
     }
-    return csv_text(pd.DataFrame(columns), "\t")
+    text = csv_text(pd.DataFrame(columns), "\t", header=header)
+    return text if header else text.replace("\t\t\t\n", "\n")
 
 
 def to_audacity(found: Detections) -> str:

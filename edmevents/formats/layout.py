@@ -51,6 +51,8 @@ def find_header(lines: Sequence[str], names: Names, delimiters: Sequence[str]) -
             doubtful = delimiter == " " or line.startswith("#")
             if (doubtful and known < max(2, len(cells) - 1)) or (known == 1 and after_data):
                 continue
+            if delimiter not in line and delimiter in "".join(lines[index + 1 : index + 2]).strip():
+                continue
             if (known, len(cells)) > best:
                 best, found = (known, len(cells)), (index, delimiter)
         if best[0] > 2:
@@ -72,6 +74,8 @@ def find_delimiter(lines: Sequence[str], delimiters: Sequence[str]) -> str:
             rows = [r for r in rows if r and (len(present) == 1 or looks_like_time(r[0]))]
         return sum(len(cell) for row in rows for cell in row if looks_like_time(cell))
 
+    if all("\t" in line for line in lines) and characters_in_times("\t"):
+        return "\t"
     return max(dict.fromkeys([*present, delimiters[0]]), key=characters_in_times)
 
 

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
+from unicodedata import normalize
 
 from edmevents.files import strip_extensions
 
@@ -18,9 +19,15 @@ _EDM = {
 
 def short_names(tracks: Iterable[str]) -> dict[str, str]:
     """Each name without its audio or label extension, unless only that tells two apart."""
-    short = {name: strip_extensions(name) for name in set(tracks)}
+    spelled = _one_form(set(tracks))
+    short = {name: strip_extensions(name) for name in spelled.values()}
     count = Counter(short.values())
-    return {name: stem if count[stem] == 1 else name for name, stem in short.items()}
+    return {given: short[n] if count[short[n]] == 1 else n for given, n in spelled.items()}
+
+
+def _one_form(names: set[str]) -> dict[str, str]:
+    """Where a name is there with composed accents too, as off macOS, that is the form to use."""
+    return {name: nfc if (nfc := normalize("NFC", name)) in names else name for name in names}
 
 
 def edm_labels(labels: Iterable[str]) -> dict[str, str]:
@@ -31,4 +38,5 @@ def edm_labels(labels: Iterable[str]) -> dict[str, str]:
     keys = {label: re.sub(r"[\s_‐‑–\u200b-]", "", label).casefold() for label in set(labels)}
     meanings = {_EDM.get(key, key) for key in keys.values()}
     is_edm = meanings & {"drop", "build"} or meanings <= {"break", "intro", "outro", UNLABELLED}
-    return {label: _EDM.get(key, label) if is_edm else label for label, key in keys.items()}
+    known = _EDM if is_edm else {}
+    return {label: known.get(key) or normalize("NFC", label) for label, key in keys.items()}

@@ -12,12 +12,15 @@ from edmevents.errors import EdmEventsError, FormatError, warn
 from edmevents.events import Detections, event_table
 from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, track_names
 from edmevents.formats import delimited, structured
-from edmevents.formats.names import edm_labels, short_names
+from edmevents.formats.names import UNLABELLED, edm_labels, short_names
 from edmevents.formats.rows import NotLabelsError, Rows, checked_rows
 from edmevents.formats.text import read_text
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{]|[\d.eE+-]+\s*(?:,|\]\s*$)))')
+_JSON_EXTENSIONS = (".jams", ".json", ".jsonl")
 _EXPORT = re.compile(r"\s*(?:<\?xml|<NML|<DJ_PLAYLISTS|(?:.*\n){1,4}\s*TRACK 01 AUDIO)")
+_NAN = np.full(1, np.nan)
+_NO_EVENTS = Rows(None, [UNLABELLED], _NAN, _NAN, _NAN, None)
 
 
 def read_events(
@@ -69,9 +72,7 @@ def _read_file(path: Path) -> Rows:
     text = read_text(path)
     if _EXPORT.match(text[:2000]):
         raise NotLabelsError(f"{path}: XML and CUE sheets are not read as labels")
-    is_json = _JSON.match(text) or (
-        path.suffix.lower() in (".json", ".jams") and text[:1] in ("{", "[")
-    )
+    is_json = _JSON.match(text) or (path.suffix.lower() in _JSON_EXTENSIONS and "{" in text[:200])
     return checked_rows((structured if is_json else delimited).parse(text, path))
 
 
@@ -123,7 +124,3 @@ def _join(paths: Sequence[Path], files: Sequence[Rows]) -> pd.DataFrame:
     events.loc[bare, events.columns.intersection(["label", "certainty"])] = None
     needless = events["track"].duplicated() | events["track"].isin(events["track"][~bare].unique())
     return events[~(bare & needless)].reset_index(drop=True)
-
-
-_NAN = np.full(1, np.nan)
-_NO_EVENTS = Rows(None, ["event"], _NAN, _NAN, _NAN, None)

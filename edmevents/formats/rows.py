@@ -11,7 +11,7 @@ from edmevents.formats.table import Table
 NAMES = {
     "track": (
         *("filename", "audiofilename", "file", "track id", "track name", "audio file", "audio"),
-        *("path", "recording", "begin file", "song"),
+        *("path", "recording", "begin file", "song", "clip", "segment id", "ytid"),
     ),
     "label": (
         *("event label", "event", "event type", "class", "annotation", "labels", "type"),
@@ -70,6 +70,8 @@ def checked_rows(table: Table) -> Rows:
     if "" in labels:
         bare = [row for row, label in enumerate(labels) if not label and start[row] >= 0]
         if bare and any(labels):
+            if table.has_header:
+                raise table.error(bare[0], "the event has no label, though others have one")
             warn(str(table.error(bare[0], f"an event with no label is called '{UNLABELLED}'")))
         labels = [label or UNLABELLED for label in labels]
     tracks = columns.get("track")

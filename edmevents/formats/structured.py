@@ -20,6 +20,8 @@ from edmevents.version import VERSION
 FORMAT = "edmevents-events"
 FORMAT_VERSION = 1
 
+_FOREIGN = frozenset({"body", "comments", "extractor"})  # of comments and downloads, with times too
+
 Record = dict[str, Any]
 
 
@@ -62,7 +64,7 @@ def _records(item: Any, path: StrPath) -> Iterator[Record]:
         yield from _of_track(item["id"], _from_sections(sections))
     elif "events" in item:
         yield from _of_track(item.get("track"), item["events"])
-    elif "start" in known_columns(list(item), NAMES).values() and "comments" not in item:
+    elif "start" in known_columns(list(item), NAMES).values() and _FOREIGN.isdisjoint(item):
         yield item
     else:
         raise NotLabelsError(f"{path}: JSON, but not of events in a form that edmevents reads")

@@ -26,7 +26,8 @@ MAX_CELLS = 30_000_000
 # A spreadsheet runs a cell that starts with = + - or @, even after blanks, unless an apostrophe
 # comes first. Text that has such apostrophes already gets one more, so reading can undo it.
 # The same apostrophe keeps a cell from being read as the start of a comment.
-_FORMULA = re.compile(r"'*(?:[\s=+@-]|# |\\$)")
+_FORMULA = re.compile(r"'*(?:[\s=+@-]|# |\\$|```)")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's #DIV/0!
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NO_NUMBER = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null"})
 
@@ -227,10 +228,10 @@ def _collect(
     """The columns of the rows that hold data, and the line of each such row."""
     width = len(headings or ())
     cells: list[str] = []  # one flat list, since a million small ones keep the collector busy
-    places = []
+    places: list[int] = []
     for place, row in rows:
         first = row[0].lstrip()[:1] if row else ""
-        if row == headings or (first in "#\\" and _holds_no_data(row, headings)):
+        if row == headings or (first in "#\\`" and _holds_no_data(row, headings)):
             continue
         if len(row) != width:
             if headings and "".join(row[width:]).strip():
@@ -249,11 +250,11 @@ def _collect(
 
 
 def _holds_no_data(row: list[str], headings: list[str] | None) -> bool:
-    """True for an empty row, a comment, and Audacity's line with a range of frequencies."""
+    """True for an empty row, a comment, a code fence, and Audacity's range of frequencies."""
     filled = [cell for cell in map(str.strip, row) if cell]
-    if not filled or filled[0] == "\\":
+    if not filled or filled[0] == "\\" or filled[0].startswith("```"):
         return True
-    if not filled[0].startswith("#") or PurePath(filled[0]).suffix.lower() in AUDIO_EXTENSIONS:
+    if not _COMMENT.match(filled[0]) or PurePath(filled[0]).suffix.lower() in AUDIO_EXTENSIONS:
         return False
     # Under a header, "#1 Crush" is a track's name.
     return headings is None or len(row) < len(headings) or filled[0].startswith("# ")

@@ -63,7 +63,7 @@ def _decode(data: bytes, path: StrPath) -> str:
             raise FormatError(f"{path}: not a text file, or cut short") from error
     # Byte by byte, so that a UTF-8 file to which an older program added lines is right too.
     text = data.decode("utf-8", "surrogateescape")
-    if re.search("[\udc80-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
+    if re.search("[\udc80-\udcff]{4}|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]", text):
         warn(f"{path}: not UTF-8, and may not be Windows-1252, as which it is read; save as UTF-8")
     return text.translate(_WINDOWS_1252)
 

@@ -221,6 +221,8 @@ class Export:
             found = Detections(concat_events(part.events for part in both), tracks)
         if FORMATS[self.kind].one_track and not len(found.tracks):
             found = complete(event_table(None, [np.nan]))
+        if self.kind == "dcase" and self._file("").suffix.lower() == ".txt":
+            return delimited.to_dcase(found, header=False)  # as sed_eval reads such a file
         if write := FORMATS[self.kind].write:
             return write(found)
         events = split_tracks(found.events)
