@@ -1,0 +1,77 @@
+"""From a stretch's scores to its events."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edmevents.detectors.phrase.stretches import Stretch
+from edmevents.learning.grammar import Evidence, Grammar
+
+_HOPELESS = -6.0  # log odds below which a candidate is not worth the grammar's time
+_MOST = 120  # candidates that it weighs, at most
+_SAME = 3.0  # seconds within which rival candidates stand for one event
+_FAINTEST = 0.01
+
+
+class Found(NamedTuple):
+    """An event of one kind."""
+
+    kind: int
+    start: float
+    end: float
+    confidence: float
+
+
+def evidence_of(stretch: Stretch, scores: np.ndarray) -> tuple[Evidence, np.ndarray]:
+    """What the grammar needs of the scores, and the candidates that it concerns."""
+    best = scores[:, 0].max(1)
+    keep = np.argsort(-best, kind="stable")[:_MOST]
+    keep = np.sort(keep[best[keep] >= min(_HOPELESS, best.max())])
+    return Evidence.of(stretch.steps, scores[:, 0], scores[:, 1], keep), keep
+
+
+def decode(stretch: Stretch, scores: np.ndarray, grammar: Grammar) -> list[Found]:
+    """Every event that the stretch may hold, each with the probability that it is there.
+
+    That is the probability of a start within 3 s. An event ends where its section most likely does.
+    """
+    evidence, keep = evidence_of(stretch, scores)
+    posterior = grammar.posterior(evidence)
+    times = stretch.times[keep]
+    ends = np.append(times, stretch.span[1])
+    found = []
+    for kind, chance in enumerate(posterior.picks.T[:-1].copy()):
+        while chance.max() >= _FAINTEST:
+            best = chance.argmax()
+            rivals = np.abs(times - times[best]) <= _SAME
+            end = ends[posterior.spans[best + 1, :, kind].argmax()]
+            found.append(Found(kind, times[best], end, min(chance[rivals].sum(), 1.0)))
+            chance[rivals] = 0
+    return found
+
+
+def without_doubles(stretches: list[Stretch], found: list[list[Found]]) -> list[Found]:
+    """Each stretch's events in its core; an event on the border of two cores is given once."""
+    near_core = [
+        event
+        for stretch, events in zip(stretches, found, strict=True)
+        for event in events
+        if stretch.core[0] - _SAME / 2 <= event.start < stretch.core[1] + _SAME / 2
+    ]
+    kept: list[Found] = []
+    for event in sorted(near_core):
+        if kept and kept[-1].kind == event.kind and event.start - kept[-1].start <= _SAME:
+            event = max(kept.pop(), event, key=lambda rival: rival.confidence)
+        kept.append(event)
+    return kept
+
+
+def best_threshold(confidences: np.ndarray) -> float:
+    """The threshold with the highest expected F, if the confidences are true probabilities.
+
+    That is half of this F (Lipton et al. 2014), and needs no labels.
+    """
+    hits = np.cumsum(np.sort(confidences)[::-1])
+    if not len(hits):
+        return 0.5
+    return float((hits / (np.arange(1, len(hits) + 1) + hits[-1])).max())

@@ -1,0 +1,162 @@
+"""`phrase`, behind the detector protocol."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from edmevents.cache import Cache
+from edmevents.detectors.phrase import stretches
+from edmevents.detectors.phrase.decoding import Found, best_threshold, decode, without_doubles
+from edmevents.detectors.phrase.fitting import Example, fit_grammar, fit_scorers
+from edmevents.detectors.phrase.scorer import Scorer, mean_scores
+from edmevents.detectors.phrase.stretches import Recording
+from edmevents.detectors.phrase.targets import as_evidence, targets_of
+from edmevents.detectors.protocol import State, Training
+from edmevents.errors import ModelError, UsageError, warn
+from edmevents.events import Prediction, Track, concat_events, event_table, is_sure
+from edmevents.learning.folds import group_folds
+from edmevents.learning.grammar import Grammar
+
+_SECTIONS = ("build", "break")  # these last, even where only their starts are labelled
+
+
+@dataclass(eq=False)
+class PhraseDetector:
+    """Finds the events that start a section of music with a steady beat.
+
+    Attributes:
+        variants: Altered copies of each training track.
+        folds: Scorers, each trained without one fold of the artists. Their mean is used.
+        steps: Training steps of each perceptron.
+        trees: Boosted trees for each label in each scorer.
+    """
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0}
+    }
+    strategies: ClassVar[tuple[str, ...]] = ("EL", "ATC")
+
+    variants: int = 6
+    folds: int = 5
+    steps: int = 1500
+    trees: int = 120
+
+    labels: list[str] = field(init=False)
+    points: list[str] = field(init=False)
+    thresholds: np.ndarray = field(init=False)
+    scorers: list[Scorer] = field(init=False)
+    grammar: Grammar = field(init=False)
+
+    def __post_init__(self) -> None:
+        if min(self.variants, self.trees) < 0 or self.folds < 2 or self.steps < 1:
+            raise UsageError("phrase needs variants >= 0, folds >= 2, steps >= 1 and trees >= 0")
+
+    def prepare(self, audio: Path, cache: Cache) -> None:
+        """Cache the candidates of the track and of its altered copies."""
+        stretches.read(audio, cache, self.variants)
+
+    def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
+        """Learn the scorers, then the grammar and the thresholds from their held-out scores."""
+        self._name_labels(tracks)
+        heard = {t: stretches.read(t.audio, training.cache, self.variants) for t in tracks}
+        heard = {track: recording for track, recording in heard.items() if recording.stretches}
+        if not heard:
+            raise ModelError("no training track has a steady beat, which 'phrase' needs; try 'odo'")
+        groups = [track.group for track in heard]
+        if len(set(groups)) < 2:
+            warn("all training tracks are of one group, so the confidences will be too high")
+            groups = [track.name for track in heard]
+        folds = dict(zip(heard, group_folds(groups, self.folds, training.seed), strict=True))
+        with threadpool_limits(1):
+            examples = [
+                Example(
+                    stretch, targets_of(t.labels, self.labels, stretch.times), folds[t], altered
+                )
+                for t, recording in heard.items()
+                for altered, part in ((False, recording.stretches), (True, recording.variants))
+                for stretch in part
+            ]
+            self._fit(examples, training)
+        return {"thresholds": dict(zip(self.labels, self.thresholds.tolist(), strict=True))}
+
+    def _name_labels(self, tracks: Sequence[Track]) -> None:
+        said = concat_events(t.comments if t.labels is None else t.labels for t in tracks)
+        lasting = {*said.loc[said["end"] > said["start"], "label"], *_SECTIONS}
+        self.labels = sorted(set(said.loc[is_sure(said), "label"]))
+        self.points = [label for label in self.labels if label not in lasting]
+
+    def _fit(self, examples: Sequence[Example], training: Training) -> None:
+        fit = partial(Scorer.fit, steps=self.steps, trees=self.trees)
+        scorers = fit_scorers(examples, fit, training)
+        plain = [example for example in examples if not example.altered]
+        parts = [example.stretch for example in plain]
+        scores = [scorers[example.fold].predict(example.stretch.features) for example in plain]
+        known = [as_evidence(example.targets) for example in plain]
+        self.scorers = list(scorers.values())
+        self.grammar = fit_grammar(parts, scores, known, Grammar.neutral(len(self.labels) + 1))
+        found = [e for pair in zip(parts, scores, strict=True) for e in decode(*pair, self.grammar)]
+        self.thresholds = np.array(
+            [
+                best_threshold(np.array([e.confidence for e in found if e.kind == kind]))
+                for kind in range(len(self.labels))
+            ]
+        )
+
+    def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
+        """The events of one recording, and its tempo if it has a beat."""
+        recording = stretches.read(audio, cache)
+        found = [
+            decode(stretch, mean_scores(self.scorers, stretch.features), self.grammar)
+            for stretch in recording.stretches
+        ]
+        events = [
+            event
+            for event in without_doubles(recording.stretches, found)
+            if event.confidence >= (self.thresholds[event.kind] if threshold is None else threshold)
+        ]
+        facts = {"tempo": _tempo(recording)}
+        return Prediction(self._table(events, recording.duration), recording.duration, facts)
+
+    def _table(self, events: list[Found], duration: float) -> pd.DataFrame:
+        events = sorted(events, key=lambda event: event.start)
+        label = [self.labels[event.kind] for event in events]
+        start, end, confidence = np.array([event[1:] for event in events]).reshape(-1, 3).T
+        end = np.where(np.isin(label, self.points), start, np.minimum(end, duration))
+        return event_table(label, start.round(3), end.round(3), confidence)
+
+    def state(self) -> State:
+        """The labels, the scorers, the grammar and the thresholds."""
+        arrays = {"grammar": self.grammar.weights, "thresholds": self.thresholds}
+        for number, scorer in enumerate(self.scorers):
+            arrays |= scorer.arrays(f"scorer{number}")
+        values = {"labels": self.labels, "points": self.points, "scorers": len(self.scorers)}
+        return State({**values, "features": stretches.FEATURES}, arrays)
+
+    def restore(self, state: State) -> None:
+        """Take over a stored state, after checking that its parts fit together."""
+        if state.values["features"] != stretches.FEATURES:
+            raise UsageError(f"it needs version {state.values['features']} of the features")
+        self.labels = [str(label) for label in state.values["labels"]]
+        self.points = [str(label) for label in state.values["points"]]
+        self.thresholds = state.arrays["thresholds"].reshape(len(self.labels))
+        kinds = len(self.labels) + 1
+        self.grammar = Grammar(
+            state.arrays["grammar"].reshape(Grammar.neutral(kinds).weights.shape)
+        )
+        self.scorers = [
+            Scorer.from_arrays(state.arrays, f"scorer{number}", stretches.WIDTH, kinds)
+            for number in range(state.values["scorers"])
+        ]
+        if not self.scorers or not np.isfinite(self.grammar.weights).all():
+            raise ValueError("the grammar or the scorers are unsound")
+
+
+def _tempo(recording: Recording) -> float:
+    tempi = [tempo for part in recording.stretches for tempo in part.tempo[part.owns(part.times)]]
+    return round(float(np.quantile(tempi, 0.5, method="nearest")), 1) if tempi else np.nan

@@ -1,0 +1,135 @@
+"""A recording as stretches of candidates, from the audio or from the cache."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cache as once
+from pathlib import Path
+
+import numpy as np
+
+from edmevents import audio
+from edmevents.cache import Arrays, Cache
+from edmevents.features import bands, context
+from edmevents.features.bands import FPS, Bands
+from edmevents.features.steps import steps_of
+from edmevents.features.variants import vary
+
+FEATURES = 1  # the version of the features: a model works only with those that it learned from
+WIDTH = 350  # their number
+
+_SHORTEST = 8  # seconds
+_WHOLE = 600  # seconds; a longer recording is taken for a mix, and heard in stretches
+_CORE, _MARGIN = 120, 90  # seconds that a stretch speaks for, and that it hears on either side
+_SILENCE = 1e-8  # -80 dB
+_NO_PULSE = 0.16  # speech and noise stay below 0.1; dance music lies above 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The candidates of some minutes of music with a beat.
+
+    Attributes:
+        steps: Each candidate's place in half beats.
+        times: Its time in the recording, in seconds.
+        tempo: The beats per minute there.
+        features: Candidates × features.
+        names: The features' names.
+        span: Where the stretch starts and stops in the recording.
+        core: The part of that for which it, and no other stretch, speaks.
+    """
+
+    steps: np.ndarray
+    times: np.ndarray
+    tempo: np.ndarray
+    features: np.ndarray
+    names: np.ndarray
+    span: np.ndarray
+    core: np.ndarray
+
+    def owns(self, times: np.ndarray) -> np.ndarray:
+        """Which of these times lie in the core."""
+        return (times >= self.core[0]) & (times < self.core[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A file's stretches, and for training the stretches of its altered copies."""
+
+    duration: float
+    stretches: list[Stretch]
+    variants: list[Stretch]
+
+
+def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
+    """The recording in `path`, with this many altered copies."""
+
+    @once
+    def analysis() -> tuple[Bands, float]:
+        sizes: list[int] = []
+
+        def counted() -> Iterator[np.ndarray]:
+            for block in audio.stream(path, bands.RATE):
+                sizes.append(len(block))
+                yield block
+
+        return bands.analyse(counted()), sum(sizes) / bands.RATE
+
+    def plain() -> Arrays:
+        whole, duration = analysis()
+        return _packed(_stretches(whole)) | {"duration": np.array(duration)}
+
+    def altered() -> Arrays:
+        whole, _ = analysis()
+        rng = np.random.default_rng(len(whole))
+        return _packed([stretch for _ in range(variants) for stretch in _stretches(whole, rng)])
+
+    own = cache.get("phrase", path, {"version": FEATURES}, plain)
+    copies = []
+    if variants:
+        copies = _unpacked(cache.get("phrase", path, {"version": FEATURES, "n": variants}, altered))
+    return Recording(float(own["duration"]), _unpacked(own), copies)
+
+
+def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Stretch]:
+    """The stretches that have a beat; altered at random if `rng` is given."""
+    duration = len(whole) / FPS
+    count = 1 if duration <= _WHOLE else round(duration / _CORE)
+    edges = np.linspace(0, duration, count + 1)
+    found = []
+    for core in np.column_stack([edges[:-1], edges[1:]]):
+        span = np.clip(core + np.array([-_MARGIN, _MARGIN]), 0, duration)
+        first, last = np.round(span * FPS).astype(int)
+        part = whole[first:last]
+        if len(part) < _SHORTEST * FPS or part.power.sum(1).mean() < _SILENCE:
+            continue
+        heard, source = (part, None) if rng is None else vary(part, rng)
+        steps = steps_of(heard)
+        if steps.traits["pulse"] < _NO_PULSE:
+            continue
+        at, columns = context.describe(steps)
+        if source is None:
+            times = bands.snap(part, steps.times[at])
+        else:
+            times = source[np.round(steps.times[at] * FPS).astype(int)]
+        features = np.column_stack(list(columns.values())).astype(np.float32)
+        names = np.array(list(columns), "S")
+        if len(at):
+            found.append(
+                Stretch(at, times + first / FPS, steps.tempo[at], features, names, span, core)
+            )
+    return found
+
+
+def _packed(stretches: list[Stretch]) -> Arrays:
+    return {"count": np.array(len(stretches))} | {
+        f"{field.name}{number}": getattr(stretch, field.name)
+        for number, stretch in enumerate(stretches)
+        for field in fields(Stretch)
+    }
+
+
+def _unpacked(arrays: Arrays) -> list[Stretch]:
+    return [
+        Stretch(*(arrays[f"{field.name}{number}"] for field in fields(Stretch)))
+        for number in range(arrays["count"])
+    ]

@@ -1,0 +1,61 @@
+"""A grid of half beats that follows the tempo, and holds steady where the drums rest.
+
+Half beats make it harmless to mistake the off-beat for the beat.
+"""
+
+import numpy as np
+from scipy.fft import irfft, rfft
+
+from edmevents.features.bands import FPS
+
+STEPS_PER_BAR = 8
+_TEMPI = 92 * 2 ** (np.arange(700) / 700)  # one octave: 70 is heard as 140, and 87 as 174
+_BEATS = np.array([0.5, 1, 2, 4, 8, 16])  # dance music repeats after each of these
+_WINDOW, _HOP = 1024, 256  # frames for one reading of the tempo, and between readings
+_PHASES = 12
+
+
+def half_beats(flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The frame (fractional) and the tempo in beats per minute of each half beat.
+
+    `flux` is an onset strength for each frame.
+    """
+    frames = np.arange(len(flux))
+    tempi = _tempi(flux)
+    tempo = tempi[np.minimum((frames + _HOP // 2) // _HOP, len(tempi) - 1)]
+    clock = np.concatenate([[0], np.cumsum(tempo[:-1])]) * 2 / (60 * FPS)  # in half beats
+    bars = int(clock[-1] // STEPS_PER_BAR) + 1
+    fine = np.arange(bars * STEPS_PER_BAR * _PHASES) / _PHASES
+    folded = np.interp(fine, clock, flux, right=0).reshape(bars, STEPS_PER_BAR, _PHASES).mean(1)
+    turn = np.abs((np.arange(_PHASES)[:, None] - np.arange(_PHASES) + 6) % _PHASES - 6)
+    phase = _best_path(folded / (flux.std() + 1e-9), 0.25 * turn)
+    shift = np.repeat(np.unwrap(phase / _PHASES, period=1), STEPS_PER_BAR)
+    steps = np.arange(len(shift)) + shift
+    places = np.interp(steps[(steps >= 0) & (steps < clock[-1])], clock, frames)
+    return places, tempo[places.astype(int)]
+
+
+def _tempi(flux: np.ndarray) -> np.ndarray:
+    """The tempo at every `_HOP`-th frame."""
+    padded = np.pad(flux - flux.mean(), _WINDOW // 2)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)[::_HOP]
+    spectra = np.abs(rfft(windows - windows.mean(1, keepdims=True), 2 * _WINDOW)) ** 2
+    spectra[:, : round(2 * _WINDOW / FPS)] = 0  # swells slower than 1 Hz are no pulse
+    finer = 4
+    echo = irfft(spectra, 2 * _WINDOW * finer)
+    echo /= echo[:, :1] + 1e-9
+    lags = np.round(_BEATS[:, None] * 60 * FPS * finer / _TEMPI).astype(int)
+    away = np.abs(np.arange(len(_TEMPI))[:, None] - np.arange(len(_TEMPI)))
+    return _TEMPI[_best_path(echo[:, lags].mean(1), np.minimum(away * 0.02, 0.6))]
+
+
+def _best_path(gain: np.ndarray, cost: np.ndarray) -> np.ndarray:
+    """Viterbi: a state for each row of `gain`, where a move between two states has a `cost`."""
+    cost = cost.astype(np.float32)
+    totals = gain.astype(np.float32)
+    for row in range(1, len(totals)):
+        totals[row] += (totals[row - 1] - cost).max(1)
+    path = np.full(len(totals), totals[-1].argmax())
+    for row in range(len(totals) - 2, -1, -1):
+        path[row] = (totals[row] - cost[path[row + 1]]).argmax()
+    return path

@@ -1,0 +1,170 @@
+"""A semi-Markov model of a track: which section follows which, and for how long.
+
+A path picks some of a track's candidates and gives each a *kind*: the start of one of the labels,
+or the last kind, which ends a section with no new event. A path's score adds up
+
+- the evidence for each pick, and for its kind over the section that it opens,
+- a weight for each kind that follows another, and
+- a prior on each section's length in half beats: smooth, with bonuses for whole bars and phrases.
+
+The first and the last section have no length prior, so intros and outros may be of any length.
+The weights are those of a conditional random field, and the sums over all paths are exact.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+_LONGEST = 1021  # half beats; longer sections share this one's prior
+_SCALES = np.log2([4, 16, 32, 64, 128, 256, 512])
+_PENALTY = 0.5
+
+
+def _length_features() -> np.ndarray:
+    length = np.arange(_LONGEST + 1)
+    smooth = [np.interp(np.log2(length.clip(1)), _SCALES, row) for row in np.eye(len(_SCALES))]
+    whole = [length % unit == 0 for unit in (8, 32, 64)]
+    return np.column_stack([*smooth, *whole]) * (length > 0)[:, None]
+
+
+_LENGTH = _length_features()
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a classifier says of one track's candidates.
+
+    Attributes:
+        steps: Each candidate's place in half beats, ascending.
+        starts: Candidates × kinds, the log odds that one starts here.
+        covered: The evidence of being inside each kind, summed from the track's start up to
+            itself, each candidate and the track's end.
+    """
+
+    steps: np.ndarray
+    starts: np.ndarray
+    covered: np.ndarray
+
+    @classmethod
+    def of(
+        cls, steps: np.ndarray, starts: np.ndarray, inside: np.ndarray, keep: np.ndarray
+    ) -> Self:
+        """The evidence for the candidates `keep`, the only ones that a path may then pick.
+
+        `inside` has the log odds that each kind lasts from a candidate to the next.
+        """
+        widths = np.diff(steps, append=steps[-1:] + 16)[:, None] / 64
+        covered = np.pad(np.cumsum(np.tanh(inside / 3) * widths, 0), ((2, 0), (0, 0)))
+        return cls(steps[keep], starts[keep], covered[np.r_[0, keep + 1, -1]])
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """From (the track's start, then candidates) × to (candidates, then its end)."""
+        return np.pad((self.steps - self.steps[:, None]).clip(0, _LONGEST), ((1, 0), (0, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The sum over all paths.
+
+    Attributes:
+        log_total: The log of their summed weights.
+        picks: Candidates × kinds, the probability that one starts here.
+        spans: From × to × kinds, the probability of a section, indexed as `Evidence.lengths`.
+        counts: The expected value of the feature behind each weight.
+    """
+
+    log_total: float
+    picks: np.ndarray
+    spans: np.ndarray
+    counts: np.ndarray
+
+    @property
+    def inside(self) -> np.ndarray:
+        """Candidates × kinds, the probability that one lasts from here to the next candidate."""
+        return np.cumsum(self.spans.sum(1)[1:] - self.spans.sum(0)[:-1], 0) + self.spans[0].sum(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Grammar:
+    """A row of weights for each kind: its start, its inside, its length, and what follows it."""
+
+    weights: np.ndarray
+
+    @classmethod
+    def neutral(cls, kinds: int) -> Self:
+        """The grammar that decides each candidate by its own log odds alone."""
+        weights = np.zeros((kinds, 2 + _LENGTH.shape[1] + kinds + 1))
+        weights[:, 0] = 1
+        return cls(weights)
+
+    def posterior(self, evidence: Evidence, known: np.ndarray | float = 0.0) -> Posterior:
+        """Sum over the paths. `known` (candidates × kinds) is added to each pick's score."""
+        count, kinds = evidence.starts.shape
+        start, inside, length, follow = np.split(self.weights, [1, 2, -kinds - 1], 1)
+        # A last row of picks and column of `follow` stand for the end of the track.
+        pick = np.full((count + 1, kinds + 1), -np.inf)
+        pick[:-1, :-1], pick[-1, -1] = evidence.starts * start.T + known, 0
+        covered = evidence.covered * inside.T
+        span = (_LENGTH @ length.T)[evidence.lengths] + covered[1:] - covered[:-1, None]
+        span[np.tril_indices(count + 1, -1)] = -np.inf
+
+        total = np.logaddexp.reduce
+        opened = np.full((count + 2, kinds + 1), -np.inf)  # paths up to and with a pick
+        opened[0, -2] = 0
+        reached = np.empty((count + 1, kinds))  # paths up to the end of a section
+        for to in range(count + 1):
+            reached[to] = total(opened[: to + 1, :-1] + span[: to + 1, to])
+            opened[to + 1] = total(reached[to, :, None] + follow) + pick[to]
+        ahead = np.zeros((count + 2, kinds + 1))  # paths on from a pick
+        onward = np.empty((count + 1, kinds))  # paths on from the end of a section
+        for at in range(count, -1, -1):
+            onward[at] = total(follow + (pick[at] + ahead[at + 1]), 1)
+            ahead[at, :-1] = total(span[at, at:] + onward[at:])
+
+        log_total = opened[-1, -1]
+        spans = np.exp(opened[:-1, None, :-1] + span + (onward - log_total))
+        moves = np.exp(reached[..., None] + follow + (pick + ahead[1:] - log_total)[:, None])
+        picks = moves.sum(1)[:-1, :-1]
+        lengths = [
+            np.bincount(evidence.lengths.flat, s.flat, len(_LENGTH))
+            for s in spans.transpose(2, 0, 1)
+        ]
+        counts = [
+            (picks * evidence.starts).sum(0),
+            (spans.sum(0) * evidence.covered[1:] - spans.sum(1) * evidence.covered[:-1]).sum(0),
+            np.array(lengths) @ _LENGTH,
+            moves.sum(0),
+        ]
+        return Posterior(float(log_total), picks, spans, np.column_stack(counts))
+
+    def fitted(
+        self, tracks: Sequence[Evidence], known: Sequence[np.ndarray], rounds: int = 25
+    ) -> "Grammar":
+        """The grammar, sought from this one on, under which what is known is most likely.
+
+        `known` holds, for each track, the log likelihood ratio of its labels or comments under
+        each pick. What they leave open, such as an unsure label, is summed over.
+        """
+        from scipy.optimize import minimize
+
+        prior = Grammar.neutral(len(self.weights)).weights
+        # The search goes much faster when the evidence's weights take smaller steps.
+        scale = np.where(np.arange(prior.shape[1]) < 2, 0.3, 1.0)
+
+        def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+            grammar = Grammar(self.weights + flat.reshape(prior.shape) * scale)
+            away = (grammar.weights - prior) / scale
+            value, slope = _PENALTY * np.sum(away**2) / 2, _PENALTY * away
+            for evidence, facts in zip(tracks, known, strict=True):
+                free, told = grammar.posterior(evidence), grammar.posterior(evidence, facts)
+                value += free.log_total - told.log_total
+                slope += (free.counts - told.counts) * scale
+            return value, slope.ravel()
+
+        options = {"maxiter": rounds, "ftol": 0, "maxcor": 30}
+        best = minimize(loss, np.zeros(prior.size), jac=True, method="L-BFGS-B", options=options)
+        return Grammar(self.weights + best.x.reshape(prior.shape) * scale)
