@@ -1,0 +1,80 @@
+"""The onset-duration-offset detector, which sets no limit on how many events overlap."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from edmevents.cache import Arrays
+from edmevents.detectors.overlap.base import Example, Found
+from edmevents.detectors.overlap.edges import PAPER_EDGES, Edge, EdgeDetector, edge_arrays
+from edmevents.detectors.overlap.marks import lengths
+from edmevents.detectors.overlap.posterior import combine, duration_prior
+from edmevents.detectors.protocol import Training
+from edmevents.errors import unknown, warn
+from edmevents.evaluation import StartAndDuration, pr_curve
+from edmevents.events import join_tracks
+
+_PRIORS = ("gmm", "flat")
+
+
+class _Odo(NamedTuple):
+    edges: list[Edge]
+    prior: np.ndarray
+
+
+@dataclass
+class OdoDetector(EdgeDetector[_Odo]):
+    """An event's confidence is p(onset) × p(offset) × the prior of its duration.
+
+    Attributes:
+        prior: "gmm" learns the durations' distribution, and "flat" only their range.
+        tolerance: The threshold is chosen for the best F with starts within this many seconds,
+            and durations within 50%.
+    """
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "paper": {**PAPER_EDGES, "tolerance": 0.025}
+    }
+
+    prior: str = "gmm"
+    tolerance: float = 3.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check(tolerance=(0, 3600))
+        if self.prior not in _PRIORS:
+            raise unknown("prior", self.prior, _PRIORS)
+
+    def _fit(self, examples: Sequence[Example], training: Training) -> tuple[_Odo, list[Found]]:
+        edges, held_out = self._fit_edges(examples, training)
+        seen = lengths([example.marks for example in examples])
+        prior = duration_prior(seen, flat=self.prior == "flat", seed=training.seed)
+        return _Odo(edges, prior), [combine(onset, offset, prior) for onset, offset in held_out]
+
+    def _threshold(self, examples: Sequence[Example], found: Sequence[pd.DataFrame]) -> float:
+        reference = join_tracks({str(i): example.events for i, example in enumerate(examples)})
+        estimate = join_tracks({str(i): table for i, table in enumerate(found)})
+        points = pr_curve(reference, estimate, StartAndDuration(self.tolerance)).points
+        if not points["tp"].any():
+            label = reference["label"].dropna().iloc[0]
+            warn(f"no held-out '{label}' was found: it needs more examples, or another time scale")
+            return 0.5
+        best = points["threshold"][points["f_measure"].idxmax()]
+        below = points["threshold"][points["threshold"] < best]
+        return float(best + (below.max() if len(below) else 0)) / 2  # the middle of the gap
+
+    def _find(self, model: _Odo, levels: np.ndarray) -> Found:
+        onset, offset = self._probabilities(model.edges, levels)
+        return combine(onset, offset, model.prior)
+
+    def _arrays(self, model: _Odo) -> Arrays:
+        return edge_arrays(model.edges) | {"prior": model.prior}
+
+    def _from_arrays(self, arrays: Arrays) -> _Odo:
+        prior = arrays["prior"]
+        if prior.ndim != 1 or prior[0] != 0 or not 0 <= prior.min() < prior.max() <= 1:
+            raise ValueError("the duration prior is unsound")
+        return _Odo(self._read_edges(arrays), prior)
