@@ -3,7 +3,7 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from edmevents.files import printable, strip_extensions
@@ -17,10 +17,15 @@ class Finder:
     """Knows each track by its name, by its audio file's name and folders, and by a download's id.
 
     Extensions, case and Unicode form do not count. A spelling that fits two tracks fits none.
+
+    Args:
+        audio: Each track's file.
+        chosen: Files that, if there is only one track, are of that one whatever their names.
     """
 
-    def __init__(self, audio: Mapping[str, Path]) -> None:
+    def __init__(self, audio: Mapping[str, Path], chosen: Collection[Path] = ()) -> None:
         self.audio = audio
+        self._chosen = chosen if len(audio) == 1 else ()
         self._by_name: dict[str, str | None] = {}
         self._by_path: dict[str, str | None] = {}
         for name, path in audio.items():
@@ -40,6 +45,8 @@ class Finder:
 
     def of_file(self, path: Path) -> str | None:
         """The track that a file of labels or comments is named after."""
+        if path in self._chosen:
+            return next(iter(self.audio))
         return self.named(os.path.abspath(path.parent / track_of(path)))  # noqa: PTH100
 
 

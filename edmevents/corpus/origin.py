@@ -27,7 +27,7 @@ class Origin:
 
     Attributes:
         source: "osf" for the data of Yadati et al., "synthetic", "edm-98", "raveform",
-            "yt-dlp", "tables", or any other name for real audio.
+            "yt-dlp", "soundcloud", "tables", or any other name for real audio.
         labels: Who made the labels: "people", "model" or "generator".
         comments: Whether the comments are from "listeners" or "simulated".
     """

@@ -40,19 +40,20 @@ def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track
     """
     folder = Path(folder)
     manifest = read_manifest(folder)
-    finder = finder_of(manifest)
     tables = find_table(folder, "labels"), find_table(folder, "comments")
+    finder = finder_of(manifest, [table for table in tables if table])
     files: tuple[list[Path], list[Path]] = [], []
     if not all(tables):
         own = (*tables, find_table(folder, "tracks"), folder / origin.FILE)
         others = [path for path in files_below(folder, LABEL_EXTENSIONS) if path not in own]
         named = [path for path in others if finder.of_file(path)]
         files = sort_files(named if named or any(tables) else others, on_error)
+    readers: tuple[Reader, Reader] = read_events, read_comments
     labels, comments = (
         _read_table(table, read, finder, on_error)
         if table
         else collect(paths, read, finder, on_error, pooled=read is read_comments)
-        for table, paths, read in zip(tables, files, (read_events, read_comments), strict=True)
+        for table, paths, read in zip(tables, files, readers, strict=True)
     )
     if not labels and not comments:
         raise FormatError(
@@ -62,9 +63,9 @@ def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track
     return tracks_of(manifest, labels, comments)
 
 
-def finder_of(manifest: pd.DataFrame) -> Finder:
+def finder_of(manifest: pd.DataFrame, chosen: Collection[Path] = ()) -> Finder:
     """The `Finder` of a manifest's tracks."""
-    return Finder(dict(zip(manifest["track"], manifest["audio"], strict=True)))
+    return Finder(dict(zip(manifest["track"], manifest["audio"], strict=True)), chosen)
 
 
 def tracks_of(
@@ -122,7 +123,6 @@ def _read_table(
             return {}
         if len(finder.audio) > 1:
             raise FormatError(f"{path}: no column 'track' says which track each row is of")
-        events["track"] = next(iter(finder.audio))
     if skipped := events.attrs.get("skipped"):
         warn(f"{path}: comments with no time were skipped: {skipped}")
     return _by_track(path, events, finder, on_error)

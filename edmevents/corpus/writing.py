@@ -29,7 +29,7 @@ def check_vacant(folder: Path, force: bool) -> None:
 
 def with_splits(tracks: Sequence[Track], seed: int) -> list[Track]:
     """The tracks in splits of 60, 20 and 20% of the tracks and of each label's sure events."""
-    counts = [
+    counts: list[dict[str, int]] = [
         {} if t.labels is None else t.labels["label"][is_sure(t.labels)].value_counts().to_dict()
         for t in tracks
     ]

@@ -59,8 +59,8 @@ def read_comments(
     Returns:
         An event table in the file's order, with a column `text` (without @names and links) if
         the file has any. `.attrs["skipped"]` counts the comments that have no place in the
-        track. A file that names no track, or only one SoundCloud id, lends its own name, and
-        `.attrs["track_from_file"]` is then set.
+        track. SoundCloud's tracks are called by their `track_id`. A file that names no track
+        lends its own name, and `.attrs["track_from_file"]` is then set.
 
     Raises:
         FormatError: The file is broken or ambiguous. The message has its name and the line.
@@ -72,9 +72,8 @@ def read_comments(
     else:
         comments = list(_from_table(parse_table(text, path, _NAMES), words))
     short = short_names(comment.track for comment in comments)
-    lent = set(short) <= {""}
     short[""] = track_of(path)
-    found = [
+    found: list[tuple[str, str | None, float, str]] = [
         (short[comment.track], label, comment.time, comment.text)
         for comment in comments
         if not math.isnan(comment.time)
@@ -88,7 +87,7 @@ def read_comments(
     if any(comment.text for comment in comments):
         events["text"] = pd.Series(said, dtype=object)
     events.attrs["skipped"] = sum(math.isnan(c.time) and bool(c.text or c.labels) for c in comments)
-    if lent:
+    if not any(comment.track for comment in comments):
         events.attrs["track_from_file"] = True
     return events
 
@@ -119,11 +118,12 @@ def holds_comments(path: Path) -> bool:
 def _from_json(values: list[Any], path: StrPath, words: Keywords) -> Iterator[_Comment]:
     items = [item for value in values for item in _items(value, path)]
     if not all(isinstance(item, dict) for item in items):
-        raise FormatError(f"{path}: JSON, but not of comments in a form that edmevents reads")
+        raise rows.NotLabelsError(
+            f"{path}: JSON, but not of comments in a form that edmevents reads"
+        )
     if any("time" in item or "label" in item or "start" in item for item in items):
         yield from _from_table(Table.from_records(path, items, _NAMES), words)
         return
-    several = len({str(item["track_id"]) for item in items if item.get("track_id")}) > 1
     seen = set()
     for number, item in enumerate(items, 1):
         try:
@@ -134,7 +134,7 @@ def _from_json(values: list[Any], path: StrPath, words: Keywords) -> Iterator[_C
         if key in seen:  # pages overlap when somebody comments between two requests
             continue
         seen.add(key)
-        track = str(item.get("track_id") or "") if several else ""
+        track = str(item.get("track_id") or "")
         timed = words.timed(text) if math.isnan(time) and "body" not in item else []
         for seconds, labels in timed or [(time, words.labels(text))]:
             yield _Comment(track, seconds, labels, text)
@@ -150,7 +150,9 @@ def _items(value: Any, path: StrPath) -> Iterator[Any]:
         elif "collection" in item or "comments" in item:
             yield from _items(item.get("collection") or item.get("comments") or [], path)
         elif "extractor" in item or "webpage_url" in item:
-            raise FormatError(f"{path}: no comments in it; run yt-dlp with --write-comments")
+            raise rows.NotLabelsError(
+                f"{path}: no comments in it; run yt-dlp with --write-comments"
+            )
         else:
             yield item
 

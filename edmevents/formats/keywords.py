@@ -58,8 +58,12 @@ class Keywords:
         >>> Keywords().labels("That build-up, and then it DROOOPS"), Keywords().labels("raindrop")
         (['drop', 'build'], [])
         """
-        text = _OTHER_SENSE.sub("x", _squeezed(text))
+        text = _OTHER_SENSE.sub(self._masked, _squeezed(text))
         return [label for label, pattern in self._patterns.items() if pattern.search(text)]
+
+    def _masked(self, match: re.Match[str]) -> str:
+        """Hide "break beat" and the like, unless that is one of the keywords."""
+        return match[0] if any(p.fullmatch(match[0]) for p in self._patterns.values()) else "x"
 
     def timed(self, text: str) -> list[tuple[float, list[str]]]:
         """Each m:ss in `text`, as seconds, with the labels that go with it.

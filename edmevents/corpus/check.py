@@ -1,0 +1,131 @@
+"""Count what a corpus holds, and find what would spoil a training or its scores."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import pandas as pd
+
+from edmevents.corpus.duplicates import Sketch, identical_files, same_sound, sketch
+from edmevents.corpus.manifest import read_manifest
+from edmevents.corpus.reading import read_corpus, some, tracks_of
+from edmevents.corpus.splits import SHARES
+from edmevents.errors import EdmEventsError, FormatError, warn
+from edmevents.events import Track, concat_events
+from edmevents.files import StrPath
+from edmevents.parallel import Progress, each, no_progress
+
+_SLACK = 1.0  # seconds by which a time may pass the end: the paper's data is in whole seconds
+
+
+@dataclass(frozen=True)
+class Report:
+    """The tracks of a corpus, and one line for each of its problems."""
+
+    tracks: list[Track]
+    problems: list[str]
+
+
+def check_corpus(
+    folder: StrPath, *, decode: bool = True, jobs: int = 1, progress: Progress = no_progress
+) -> Report:
+    """Look for missing, broken and duplicate audio, bad labels, and groups that cross a split.
+
+    Without `decode`, only files with the same bytes are duplicates, and times are compared with
+    the manifest's `duration` column, if it has one. What is odd but does no harm only warns.
+    """
+    manifest = read_manifest(folder)
+    errors: list[EdmEventsError] = []
+    try:
+        tracks = read_corpus(folder, on_error=errors.append)
+    except FormatError as error:
+        errors.append(error)
+        tracks = tracks_of(manifest, {}, {})
+    else:
+        if bare := [t.name for t in tracks if t.labels is None and t.comments is None]:
+            warn(f"neither labels nor comments mention {some(bare)}")
+    problems = list(map(str, errors))
+    audio = {t.name: t.audio for t in tracks if os.path.isfile(t.audio)}  # noqa: PTH113 (never raises)
+    problems += [f"{t.name}: no audio at {t.audio}" for t in tracks if t.name not in audio]
+    sketches: dict[str, Sketch] = {}
+    if decode:
+        results = each(sketch, list(audio.values()), jobs=jobs, stage="Decoding", progress=progress)
+        for name, result in zip(audio, results, strict=True):
+            if isinstance(result, Sketch):
+                sketches[name] = result
+            else:
+                problems.append(str(result))
+    copies = same_sound(sketches) | identical_files(audio)
+    problems += [f"{name}: the same audio as {other}" for name, other in copies.items()]
+    durations = _stated_durations(manifest) | {name: s.duration for name, s in sketches.items()}
+    for track in tracks:
+        problems += _bad_events(track, durations.get(track.name, float("nan")))
+    problems += _crossing_groups(tracks)
+    _warn_of_typos(tracks)
+    return Report(tracks, problems)
+
+
+def counts(tracks: Sequence[Track]) -> pd.DataFrame:
+    """The numbers of tracks, groups, events and comments: a column for each split, and "all"."""
+    present = dict.fromkeys(track.split for track in tracks)
+    splits = [] if list(present) == [""] else [s for s in SHARES | present if s in present]
+    parts = {split or "no split": [t for t in tracks if t.split == split] for split in splits}
+    total = _count(tracks)
+    columns = {name: _count(part) for name, part in parts.items()} | {"all": total}
+    return pd.DataFrame(columns, index=list(total)).fillna(0).astype(int)
+
+
+def _count(tracks: Sequence[Track]) -> dict[str, int]:
+    found = {"tracks": len(tracks), "groups": len({track.group for track in tracks})}
+    for kind, noun in (("labels", "events"), ("comments", "comments")):
+        tables = [table for track in tracks if (table := getattr(track, kind)) is not None]
+        found[f"tracks with {kind}"] = len(tables)
+        for label, count in concat_events(tables)["label"].value_counts().sort_index().items():
+            found[f"{label} {noun}"] = count
+    return found
+
+
+def _stated_durations(manifest: pd.DataFrame) -> dict[str, float]:
+    if "duration" not in manifest:
+        return {}
+    seconds = pd.to_numeric(manifest["duration"], errors="coerce")
+    return dict(zip(manifest["track"], seconds, strict=True))
+
+
+def _bad_events(track: Track, duration: float) -> Iterator[str]:
+    ending = f"the audio's end at {duration:.1f} s"
+    if (labels := track.labels) is not None:
+        faults = {
+            f"runs past {ending}": labels["end"] > duration + _SLACK,
+            "is listed twice": labels.duplicated(["label", "start", "end"]),
+        }
+        for fault, rows in faults.items():
+            if rows.any():
+                label, start = labels[rows].iloc[0][["label", "start"]]
+                more = f" (and {rows.sum() - 1} more)" * int(rows.sum() > 1)
+                yield f"{track.name}: the {label} at {start:g} s {fault}{more}"
+    if track.comments is not None and (late := (track.comments["start"] > duration + _SLACK).sum()):
+        yield f"{track.name}: comments past {ending}: {late}"
+
+
+def _warn_of_typos(tracks: Sequence[Track]) -> None:
+    """Labels such as "dorp" beside a far more frequent "drop"."""
+    labels = concat_events(t.labels for t in tracks if t.labels is not None)
+    count = labels["label"].value_counts()
+    for label in count.index[count <= 3]:
+        common = [other for other in count.index[count >= 3 * count[label]] if len(other) > 3]
+        for near in get_close_matches(label.lower(), common, n=1, cutoff=0.75):
+            where = some(labels["track"][labels["label"] == label].unique())
+            warn(f"the label '{label}' in {where} is rare, and much like '{near}'")
+
+
+def _crossing_groups(tracks: Sequence[Track]) -> Iterator[str]:
+    groups: dict[str, list[Track]] = {}
+    for track in tracks:
+        groups.setdefault(" ".join(re.split(r"[\s_-]+", track.group.casefold())), []).append(track)
+    for members in groups.values():
+        # A track with no split is trained on.
+        if len(splits := sorted({track.split or "train" for track in members})) > 1:
+            yield f"group '{members[0].group}' crosses the splits {' and '.join(splits)}"

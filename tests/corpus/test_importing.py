@@ -1,0 +1,161 @@
+import json
+
+import pytest
+
+from edmevents.corpus import Origin, read_corpus, read_manifest, read_origin
+from edmevents.corpus.importing import import_corpus
+from edmevents.errors import EdmEventsWarning, FormatError, UsageError
+from tests.corpus.osf_folder import write_osf_folder
+
+pytestmark = pytest.mark.filterwarnings("ignore::edmevents.errors.EdmEventsWarning")
+
+
+def rows(table):
+    return [tuple(row) for row in table[["label", "start", "end"]].to_numpy()]
+
+
+def test_the_osf_folder(tmp_path):
+    records = write_osf_folder(tmp_path / "osf", 5)
+    (tmp_path / "osf" / "readme.txt").write_text("The variables are\ndrop and build_start.\n")
+    (tmp_path / "osf" / "9.mat").write_bytes(b"")
+    with pytest.warns(EdmEventsWarning) as caught:
+        done = import_corpus(tmp_path / "osf", tmp_path / "out")
+    said = "\n".join(str(warning.message) for warning in caught)
+    for oddity in ("starts at -2", "from 96 to 11", "from 335 to 186", "no expert label"):
+        assert oddity in said
+    assert done.failures == [f"{tmp_path / 'osf' / '9.mat'}: no audio file has its name"]
+
+    tracks = read_corpus(tmp_path / "out")
+    assert [track.name for track in tracks] == list(records)
+    assert [None if t.labels is None else len(t.labels) for t in tracks] == [5, 5, 5, None, 5]
+    assert tracks[0].labels["start"].min() == 0
+    assert sorted(track.split for track in tracks) == ["dev", "test", "train", "train", "train"]
+    for track, record in zip(tracks, records.values(), strict=True):
+        assert track.audio.is_file()
+        builds = track.comments["start"][track.comments["label"] == "build"]
+        assert builds.tolist() == sorted(record["build_tc"])
+    assert read_origin(tmp_path / "out") == Origin("osf", "people", "listeners")
+
+
+def test_edm_98(folder, tmp_path):
+    marks = [[0, "intro"], [30, "buildup"], [45, "drop"], [60, "drop"], [75, "breakdown"]]
+    lines = [
+        {"id": "11", "labels": [*marks, [90, "end"]], "file_path": "01 - Oak - Air.mp3"},
+        {"id": "22", "labels": [[0, "intro"], [9, "end"]], "file_path": "Oak feat. Elm - Sea.mp3"},
+        {"id": "33", "labels": marks},
+    ]
+    labels = folder({"dataset.jsonl": "\n".join(map(json.dumps, lines))}) / "dataset.jsonl"
+    done = import_corpus(
+        [labels, folder({"11.mp3": None, "22.m4a": None}, "audio")], tmp_path / "o"
+    )
+    first, second = read_corpus(tmp_path / "o")
+    assert rows(first.labels) == [("build", 30, 45), ("drop", 45, 45), ("break", 75, 90)]
+    assert (rows(second.labels), first.comments) == ([], None)
+    assert first.group == second.group == "oak"
+    assert "'33'" in done.failures[0]
+    assert done.origin == Origin("edm-98", "people")
+
+
+@pytest.mark.parametrize(
+    "audio", ["0002.aB-cdefgh_1.m4a", "aB-cdefgh_1.mp3", "T [aB-cdefgh_1].webm"]
+)
+def test_raveform(folder, tmp_path, audio):
+    sections = [{"name": "drop", "start": t, "end": t + 10} for t in (10, 20)]
+    sections += [{"name": "cooldown", "start": 30, "end": 40}]
+    labels = [{"key": "0002.aB-cdefgh_1", "sections": sections}]
+    done = import_corpus(folder({"segments.json": labels, audio: None}), tmp_path / "o")
+    assert rows(read_corpus(tmp_path / "o")[0].labels) == [("drop", 10, 10)]
+    assert done.origin.source == "raveform"
+
+
+def test_a_folder_that_ytdlp_filled(folder, tmp_path):
+    def info(title, uploader):
+        comment = {"text": "@eve 1:05 drop, says Trent", "author": "mallory", "timestamp": 16e8}
+        return {"title": title, "uploader": uploader, "comments": [comment]}
+
+    infos = {
+        "Ann - One [a]": "peggy",
+        "ANN & Bo - Two [b]": "x",
+        "3 [c]": "peggy",
+        "4 [d]": "peggy",
+    }
+    files = {f"{name}.info.json": info(name, uploader) for name, uploader in infos.items()}
+    files |= {f"{name}.opus": None for name in [*infos, "No comments [e]"]}
+    files |= {"List [p].info.json": {"_type": "playlist", "extractor": "x"}, "3 [c].jpg": None}
+    source = folder(files)
+    for force in (False, True):
+        done = import_corpus(source, source, force=force)
+        tracks = read_corpus(source)
+        assert [rows(track.comments) for track in tracks] == [[("drop", 65, 65)]] * 4
+    assert tracks[0].group == tracks[1].group != tracks[2].group == tracks[3].group == "ann"
+    assert (done.failures, done.origin) == ([], Origin("yt-dlp", "", "listeners"))
+    written = "".join(path.read_text() for path in source.glob("*.csv")).lower()
+    assert not [name for name in ("eve", "trent", "mallory", "peggy") if name in written]
+
+
+def test_soundcloud_pages_in_several_files(folder, tmp_path):
+    pages = {
+        f"page{n}.json": {"collection": [{"track_id": 7, "body": "drop", "timestamp": n * 1000}]}
+        for n in (1, 2)
+    }
+    import_corpus(folder({**pages, "7.mp3": None, "8.mp3": None}), tmp_path / "o")
+    (track,) = read_corpus(tmp_path / "o")
+    assert (track.name, track.comments["start"].tolist()) == ("7", [1, 2])
+
+
+def test_one_audio_file_takes_the_named_files(folder, inputs, tmp_path):
+    sources = [
+        folder({"x.mp3": None}) / "x.mp3",
+        inputs / "soundcloud.json",
+        inputs / "audacity.txt",
+    ]
+    (track,) = import_corpus(sources, tmp_path / "o").tracks
+    assert (len(track.labels), len(track.comments)) == (2, 4)
+
+
+def test_tables_and_a_manifest(folder, tmp_path):
+    files = {
+        "tracks.csv": "track,audio,split,genre\n=a,a.wav,test,house\nb,b.wav,train,trap\n",
+        "said.csv": "track,time,text,user\n=a,0:05,what a banger,ann\n",
+        "marks.csv": "track,time,label\nb,7,buildup\n",
+    }
+    source = folder({**files, "a.wav": None, "b.wav": None})
+    keywords = {"drop": ["banger"]}
+    import_corpus(source, tmp_path / "o", comments=[source / "marks.csv"], keywords=keywords)
+    tracks = read_corpus(tmp_path / "o")
+    assert [(t.name, t.split, t.labels, rows(t.comments)) for t in tracks] == [
+        ("=a", "test", None, [("drop", 5, 5)]),
+        ("b", "train", None, [("build", 7, 7)]),
+    ]
+    assert read_manifest(tmp_path / "o")["genre"].tolist() == ["house", "trap"]
+    assert "\n=" not in (tmp_path / "o" / "tracks.csv").read_text()
+
+
+def test_copies_of_a_file_share_a_split(folder, tmp_path):
+    files = {f"{name}.wav": "same" if name in "ad" else None for name in "abcd"}
+    done = import_corpus(folder(files | {f"{name}.txt": "1.0" for name in "abcd"}), tmp_path / "o")
+    assert [track.group for track in done.tracks] == ["a", "b", "c", "a"]
+
+
+def test_nothing_is_replaced_unasked(folder, tmp_path):
+    source = folder({"a.wav": None, "comments.csv": "track,time,text\na,1,drop\n"})
+    with pytest.raises(UsageError, match=r"comments\.csv would be lost"):
+        import_corpus(source, source, force=True)
+    import_corpus(source, tmp_path / "o")
+    with pytest.raises(UsageError, match="--force"):
+        import_corpus(source, tmp_path / "o")
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"set.z01": None, "set.zip": None}, "unpack"),
+        ({"a.txt": "1.0"}, "no audio files"),
+        ({"a.wav": None}, "no audio file has labels or comments"),
+        ({"a.wav": None, "a.mat": "text"}, r"a\.mat: not a MATLAB file"),
+    ],
+)
+def test_sources_that_give_nothing(folder, tmp_path, files, message):
+    with pytest.raises(FormatError, match=message):
+        import_corpus(folder(files), tmp_path / "o")
+    assert not (tmp_path / "o").exists()
