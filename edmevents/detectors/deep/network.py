@@ -1,0 +1,111 @@
+"""The three networks, built from one table of layers (the paper's Table 1 and section 2.7)."""
+
+import numpy as np
+import torch
+from torch import nn
+
+# (filters, stride): one plain convolution, then depthwise-separable ones.
+_LAYERS = (
+    *((32, 2), (64, 1), (128, 2), (128, 1), (256, 2), (256, 1)),
+    *((512, 2), *[(512, 1)] * 5, (1024, 2), (1024, 1)),
+    *((512, 1), (256, 1), (128, 1)),
+)
+_CRNN_LAYERS = 6  # those before the first with more than 256 filters
+_GRU_UNITS = 80
+_MIN_SIZE = 8
+_STRIDE = 32  # frames to one of YOHO's steps
+
+
+class Network(nn.Module):
+    """Maps batch × frames × bands to logits, batch × steps × `outputs`.
+
+    Args:
+        width: The share of the paper's filters in each convolution, and of its GRU units.
+        dropout: The share of channels dropped in training, after each separable convolution.
+        framewise: Pool over frequency where YOHO strides, so that there is a step per frame.
+        recurrent: Put two bidirectional GRUs in place of the deep convolutions.
+    """
+
+    def __init__(
+        self,
+        bands: int,
+        outputs: int,
+        width: float = 1.0,
+        dropout: float = 0.0,
+        *,
+        framewise: bool = False,
+        recurrent: bool = False,
+    ) -> None:
+        super().__init__()
+        self.stride = 1 if framewise else _STRIDE
+        layers: list[nn.Module] = []
+        channels = 1
+        for full, stride in _LAYERS[: _CRNN_LAYERS if recurrent else None]:
+            filters = _scaled(full, width)
+            first = not layers
+            layers += _convolution(
+                channels, filters if first else channels, 3, 1 if framewise else stride, channels
+            )
+            if framewise and stride > 1:
+                layers.append(nn.MaxPool2d((1, stride), ceil_mode=True))
+            if not first:
+                layers += [*_convolution(channels, filters, 1, 1, 1), nn.Dropout2d(dropout)]
+            channels, bands = filters, -(-bands // stride)
+        self.convolutions = nn.Sequential(*layers).to(memory_format=torch.channels_last)
+        features = channels * bands
+        self.gru = None
+        if recurrent:
+            units = _scaled(_GRU_UNITS, width)
+            self.gru = nn.GRU(features, units, 2, batch_first=True, bidirectional=True)
+            features = 2 * units
+        self.output = nn.Linear(features, outputs)  # the paper's Conv1D of size 1
+
+    def forward(self, spectrograms: torch.Tensor) -> torch.Tensor:
+        maps = self.convolutions(spectrograms[..., None].permute(0, 3, 1, 2))
+        steps = maps.permute(0, 2, 3, 1).flatten(2)
+        if self.gru is not None:
+            steps = self.gru(steps)[0]
+        return self.output(steps)
+
+    def expect(self, shares: np.ndarray) -> None:
+        """Start each label's presence at its share of the time, which rare labels need."""
+        presence = self.output.bias.detach().view(len(shares), -1)[:, 0]
+        presence.copy_(torch.tensor(shares).logit(eps=0.02))
+
+    def weights(self) -> np.ndarray:
+        """All parameters and batch statistics, as one vector."""
+        return torch.cat([tensor.flatten() for tensor in self.tensors()]).cpu().numpy()
+
+    def set_weights(self, weights: np.ndarray) -> None:
+        """Take over what `weights` returned. Raises `ValueError` if it does not fit."""
+        sizes = [tensor.numel() for tensor in self.tensors()]
+        if weights.shape != (sum(sizes),) or weights.dtype != np.float32:
+            raise ValueError("the weights do not fit the network")
+        for tensor, part in zip(self.tensors(), torch.tensor(weights).split(sizes), strict=True):
+            tensor.copy_(part.view(tensor.shape))
+        variances = (tensor for name, tensor in self.named_buffers() if name.endswith("_var"))
+        if not np.isfinite(weights).all() or any((variance < 0).any() for variance in variances):
+            raise ValueError("the weights hold impossible values")
+
+    def tensors(self) -> list[torch.Tensor]:
+        """The parameters and batch statistics, detached but sharing their memory."""
+        return [tensor for tensor in self.state_dict().values() if tensor.is_floating_point()]
+
+
+def best_device() -> torch.device:
+    """A GPU if there is one, or else the CPU."""
+    if torch.cuda.is_available():
+        return torch.device("cuda")
+    return torch.device("mps" if torch.backends.mps.is_available() else "cpu")
+
+
+def _scaled(size: int, width: float) -> int:
+    return max(round(size * width), _MIN_SIZE)
+
+
+def _convolution(inputs: int, outputs: int, size: int, stride: int, groups: int) -> list[nn.Module]:
+    return [
+        nn.Conv2d(inputs, outputs, size, stride, size // 2, groups=groups, bias=False),
+        nn.BatchNorm2d(outputs),
+        nn.ReLU(inplace=True),
+    ]
