@@ -1,4 +1,4 @@
-"""`edmevents corpus check|import|synth`"""
+"""`edmevents corpus check|import|synth|radio`"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -111,6 +111,26 @@ def synth(
         made = write_corpus(
             output, tracks, seed, short=short, lag=lag, stray=stray, force=force, progress=progress
         )
+    _summarise(output, made, read_origin(output))
+
+
+@app.command()
+def radio(
+    speech: Annotated[Path, Argument(help="A corpus of speech.")],
+    music: Annotated[Path, Argument(help="A corpus of music.")],
+    output: Annotated[Path, Option("--output", "-o", help="The corpus's folder.")],
+    mixes: Annotated[int, Option(min=1, help="How many mixes, of a minute each.")] = 100,
+    seed: console.Seed = 0,
+) -> None:
+    """Make a corpus of radio-like mixes, with the labels speech and music.
+
+    Example: edmevents corpus radio speech music -o radio
+    """
+    from edmevents.corpus import read_origin
+    from edmevents.corpus.radio import write_radio
+
+    with console.progress_bars() as progress:
+        made = write_radio(output, speech, music, mixes, seed, progress=progress)
     _summarise(output, made, read_origin(output))
 
 

@@ -1,15 +1,13 @@
 """The MATLAB files of Yadati et al. (2018), osf.io/eydxk: one for each track, in whole seconds."""
 
-import io
-import zlib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from edmevents.corpus.matlab import read_numbers
 from edmevents.errors import FormatError, warn
 from edmevents.events import EDM_LABELS, event_table
-from edmevents.formats.text import read_bytes
 
 _VARIABLES = (
     *("drop", "build_start", "build_end", "break_start", "break_end"),
@@ -23,34 +21,20 @@ def read_record(path: Path) -> tuple[pd.DataFrame | None, pd.DataFrame]:
     With no expert label at all, the labels are None: the file cannot tell a track with no events
     from one that nobody labelled, and the second must not become negative examples.
     """
-    values = _load(path)
+    found = read_numbers(path, _VARIABLES)
+    if not found:
+        raise FormatError(f"{path}: none of the variables {', '.join(_VARIABLES)}")
+    values = {name: found.get(name, []) for name in _VARIABLES}
     rows = [("drop", time, time) for time in _points(values, "drop", path)]
     for label in ("build", "break"):
         spans = _spans(values[f"{label}_start"], values[f"{label}_end"], f"{path}: a {label}")
         rows += [(label, start, end) for start, end in spans]
     said = [(label, time) for label in EDM_LABELS for time in _points(values, f"{label}_tc", path)]
     labels, comments = (
-        event_table(*zip(*sorted(found, key=lambda row: row[1]), strict=True))
-        for found in (rows, said)
+        event_table(*zip(*sorted(events, key=lambda row: row[1]), strict=True))
+        for events in (rows, said)
     )
     return labels if rows else None, comments
-
-
-def _load(path: Path) -> dict[str, list[float]]:
-    from scipy.io.matlab import MatReadError, loadmat
-
-    data = read_bytes(path)
-    try:
-        found = loadmat(io.BytesIO(data), variable_names=_VARIABLES)
-        # As floats at once: the comments are unsigned, so their differences would wrap round.
-        values = {n: np.asarray(found.get(n, ()), float).ravel().tolist() for n in _VARIABLES}
-    except NotImplementedError as error:
-        raise FormatError(f"{path}: a MATLAB 7.3 file; save it again with -v7") from error
-    except (MatReadError, OSError, ValueError, TypeError, LookupError, zlib.error) as error:
-        raise FormatError(f"{path}: not a MATLAB file of times, or damaged") from error
-    if not found.keys() & set(_VARIABLES):
-        raise FormatError(f"{path}: none of the variables {', '.join(_VARIABLES)}")
-    return values
 
 
 def _points(values: dict[str, list[float]], name: str, path: Path) -> list[float]:

@@ -1,17 +1,19 @@
-"""Write the tables of a corpus. The audio stays where it is."""
+"""Write a corpus: its tables, and audio that was generated for it."""
 
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import soundfile
 
 from edmevents.corpus import origin
 from edmevents.corpus.splits import assign_splits
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.events import Track, is_sure, join_tracks
-from edmevents.files import check_writable, write_text
+from edmevents.files import atomic_path, check_writable, write_text
 from edmevents.formats.table import csv_text
 
 FILES = (origin.FILE, "labels.csv", "comments.csv", "tracks.csv")
@@ -59,6 +61,15 @@ def write_tables(
     origin.write_origin(folder, source)
     for name, table in zip(FILES[1:], tables, strict=True):
         write_text(folder / name, csv_text(table))
+
+
+def write_flac(path: Path, samples: np.ndarray, rate: int) -> None:
+    """Write generated audio, all or nothing."""
+    try:
+        with atomic_path(path) as temporary:
+            soundfile.write(temporary, samples, rate, format="FLAC", compression_level=0.0)
+    except soundfile.SoundFileError as error:
+        raise EdmEventsError(f"{path}: cannot write: {error}") from error
 
 
 def _relative(audio: Path, folder: Path) -> str:

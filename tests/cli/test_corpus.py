@@ -27,6 +27,11 @@ def test_synth_then_check(cli, tmp_path):
     assert (checked.status, checked.out, checked.err) == (0, made.out + "\nProblems: none\n", "")
 
 
+def test_radio(cli, sound, tmp_path):
+    result = cli("corpus", "radio", sound, sound, "-o", tmp_path, "--mixes", 1)
+    assert (result.status, counts(result.out, "tracks with labels")) == (0, ["1", "1"])
+
+
 def test_check_lists_every_problem(cli, sound, tmp_path):
     first, second, _ = sorted((sound / "audio").iterdir())
     shutil.copy(first, tmp_path / "a.flac")

@@ -1,13 +1,15 @@
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.io import savemat
+from scipy.io import matlab, savemat
 
+from edmevents.corpus.matlab import MAX_BYTES, read_numbers
 from edmevents.corpus.osf import read_record
-from edmevents.errors import EdmEventsWarning, FormatError
+from edmevents.errors import EdmEventsWarning, FormatError, LimitError
 from tests.corpus.osf_folder import write_record
 
 
@@ -52,11 +54,29 @@ def test_foreign_files(tmp_path, variables):
         read_record(tmp_path / "a.mat")
 
 
+@pytest.mark.parametrize("version", ["6.1_SOL2", "6.5.1_GLNX86", "7.4_GLNX86"])
+@pytest.mark.parametrize("name", ["testdouble", "testmatrix", "testminus", "test3dmatrix"])
+def test_files_that_matlab_wrote_read_as_with_scipy(name, version):
+    path = Path(matlab.__file__).parent / "tests" / "data" / f"{name}_{version}.mat"
+    if not path.exists():
+        pytest.skip("this SciPy was installed without its test files")
+    expected = matlab.loadmat(path)[name].ravel("F").tolist()
+    assert read_numbers(path, [name, "absent"]) == {name: expected}
+
+
+def test_the_unpacked_size_is_limited(tmp_path):
+    savemat(tmp_path / "a.mat", {"drop": np.zeros(MAX_BYTES // 8)}, do_compression=True)
+    with pytest.raises(LimitError):
+        read_record(tmp_path / "a.mat")
+
+
 @pytest.mark.filterwarnings("ignore")
-@given(st.integers(0, 600), st.binary(max_size=3), st.booleans())
-def test_a_damaged_file_is_read_or_refused(tmp_path_factory, place, patch, cut):
+@settings(max_examples=200)
+@given(st.integers(120, 400), st.binary(max_size=3), st.booleans(), st.booleans())
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, place, patch, cut, packed):
     path = tmp_path_factory.getbasetemp() / "damaged.mat"
-    write_record(path, drop=[60], build_start=[40], build_end=[60], drop_tc=[61])
+    variables = {"drop": [60], "build_start": [40, 90], "build_end": [60], "drop_tc": [61.0]}
+    savemat(path, variables, do_compression=packed)
     data = path.read_bytes()
     path.write_bytes(data[:place] + patch + (b"" if cut else data[place + len(patch) :]))
     with suppress(FormatError):

@@ -4,17 +4,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import soundfile
 
 from edmevents.corpus.listeners import LAG, STRAY, check_listeners, simulate_comments
 from edmevents.corpus.origin import Origin, read_origin
 from edmevents.corpus.synth import form
 from edmevents.corpus.synth.mix import mix
 from edmevents.corpus.synth.sounds import RATE, Band
-from edmevents.corpus.writing import check_vacant, with_splits, write_tables
-from edmevents.errors import EdmEventsError, UsageError
+from edmevents.corpus.writing import check_vacant, with_splits, write_flac, write_tables
+from edmevents.errors import UsageError
 from edmevents.events import Track
-from edmevents.files import StrPath, atomic_path
+from edmevents.files import StrPath
 from edmevents.parallel import Progress, no_progress
 
 __all__ = ["RATE", "synth_track", "write_corpus"]
@@ -67,16 +66,8 @@ def write_corpus(
         rng = np.random.default_rng([seed, number, 1])
         comments = simulate_comments(labels, durations[-1], rng, lag=lag, stray=stray)
         made.append(Track(name, folder / "audio" / f"{name}.flac", labels, comments))
-        _write_flac(made[-1].audio, samples)
+        write_flac(made[-1].audio, samples, RATE)
     progress("Tracks", tracks, tracks)
     made = with_splits(made, seed)
     write_tables(folder, made, _ORIGIN, pd.DataFrame({"duration": durations}))
     return made
-
-
-def _write_flac(path: Path, samples: np.ndarray) -> None:
-    try:
-        with atomic_path(path) as temporary:
-            soundfile.write(temporary, samples, RATE, format="FLAC", compression_level=0.0)
-    except soundfile.SoundFileError as error:
-        raise EdmEventsError(f"{path}: cannot write: {error}") from error
