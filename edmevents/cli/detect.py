@@ -23,7 +23,7 @@ def detect(
     audio: Annotated[
         list[Path] | None,
         Argument(
-            metavar="AUDIO_OR_FOLDER...",
+            metavar="AUDIO_OR_FOLDER",
             help="Audio files, or folders of them. With --merge, by default the collection's.",
         ),
     ] = None,

@@ -6,6 +6,7 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
@@ -136,11 +137,8 @@ class Collection(ABC):
                 for location in locations
                 if not Path(paths[i]).is_absolute() or _is_stand_in(paths[i], location)
             }
-            for (i, location), depth in likeness.items():
-                rivals = [likeness.get((i, other), 0) for other in locations if other != location]
-                rivals += [likeness.get((other, location), 0) for other in rows if other != i]
-                if depth > max(rivals, default=0):
-                    found[i] = entries[location]
+            for i, location in _clear_winners(likeness):
+                found[i] = entries[location]
         return found
 
     def add(self, tracks: Sequence[tuple[Mapping[str, Any], list[Cue]]], kind: str) -> None:
@@ -206,10 +204,21 @@ def _missing(cues: list[Cue], marks: list[Mark]) -> list[Cue]:
     ]
 
 
+def _clear_winners(likeness: Mapping[tuple[int, str], int]) -> list[tuple[int, str]]:
+    """The pairs that are more alike than any other pair with one of their two members."""
+    rivals = defaultdict(list)
+    for pair, depth in likeness.items():
+        for member in pair:
+            rivals[member].append(depth)
+    best = {member: max(d) for member, d in rivals.items() if d.count(max(d)) == 1}
+    return [pair for pair, depth in likeness.items() if all(best.get(m) == depth for m in pair)]
+
+
 def _identity(path: str) -> str:
     return unicodedata.normalize("NFC", os.path.normcase(os.path.realpath(path)))
 
 
+@lru_cache(maxsize=4096)
 def _parts(path: str) -> list[str]:
     """A path's parts from the last to the first, as two machines would agree on them."""
     text = unicodedata.normalize("NFC", printable(strip_extensions(path))).casefold()

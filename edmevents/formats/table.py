@@ -28,6 +28,7 @@ MAX_CELLS = 30_000_000
 # The same apostrophe keeps a cell from being read as the start of a comment.
 _FORMULA = re.compile(r"'*(?:[\s=+@-]|# |\\$|```)")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's #DIV/0!
+_MAY_SKIP = frozenset({"", "#", "\\", "`"})  # how a row with no data starts
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NO_NUMBER = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null"})
 
@@ -100,7 +101,8 @@ class Table:
         cells = self.columns[name]
         joined = "".join(cells)
         with suppress(ValueError):  # plain numbers, all at once
-            values = np.array([float(c.replace(",", ".")) if c else np.nan for c in cells])
+            plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
+            values = np.array([cell or "nan" for cell in plain], dtype=float)
             sound = np.count_nonzero((values >= low) & (values <= high))
             mixed = "," in joined and "." in joined
             if sound + cells.count("") == len(cells) and "_" not in joined and not mixed:
@@ -175,9 +177,11 @@ def parse_table(text: str, path: StrPath, names: Names) -> Table:
     body = text.split("\n", skip)[skip] if text.count("\n") >= skip else ""
     _check_size(path, body.count(delimiter) + body.count("\n"))
 
-    def collect(body: str, **dialect: Any) -> tuple[list[list[str]], list[int]]:
+    def collect(body: str, **dialect: Any) -> tuple[list[list[str]], Sequence[int]]:
         if delimiter == " ":
             rows = _word_rows(body, skip, len(headings or ()))
+        elif plain := _plain_columns(body, delimiter, headings):
+            return plain, range(skip + 1, skip + 1 + len(plain[0]))
         else:
             rows = _csv_rows(body, skip, path, delimiter=delimiter, **dialect)
         return _collect(rows, headings, path)
@@ -201,6 +205,22 @@ def parse_table(text: str, path: StrPath, names: Names) -> Table:
 
 class _QuoteError(FormatError):
     pass
+
+
+def _plain_columns(body: str, delimiter: str, headings: list[str] | None) -> list[list[str]]:
+    """A shortcut for what programs write: rows of one width, with no quotes and none to skip."""
+    if '"' in body:
+        return []
+    body = body.rstrip("\n")
+    widths = {line.count(delimiter) + 1 for line in body.split("\n")}
+    width = len(headings) if headings else min(widths)
+    if widths != {width}:
+        return []
+    cells = body.replace("\n", delimiter).split(delimiter)
+    firsts = set(map(str.strip, cells[::width]))
+    if any(cell[:1] in _MAY_SKIP for cell in firsts) or (headings and headings[0] in firsts):
+        return []
+    return [cells[i::width] for i in range(width)]
 
 
 def _csv_rows(body: str, line: int, path: StrPath, **dialect: Any) -> _Rows:
@@ -231,7 +251,7 @@ def _collect(
     places: list[int] = []
     for place, row in rows:
         first = row[0].lstrip()[:1] if row else ""
-        if row == headings or (first in "#\\`" and _holds_no_data(row, headings)):
+        if row == headings or (first in _MAY_SKIP and _holds_no_data(row, headings)):
             continue
         if len(row) != width:
             if headings and "".join(row[width:]).strip():

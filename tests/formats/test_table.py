@@ -79,3 +79,13 @@ def test_text_is_no_formula_and_comes_back_unchanged(rows, delimiter):
 
 def test_negative_numbers_are_not_guarded():
     assert csv_text(pd.DataFrame({"a": [-1.5, None], "b": [-2, 3]})) == "a,b\n-1.5,-2\n,3\n"
+
+
+cell = st.sampled_from(["a", "1", "", " ", "track", "audio", "# b", "#c", "\\", "'=d"])
+
+
+@given(st.lists(st.tuples(cell, cell).map(",".join), min_size=1, max_size=3))
+def test_the_shortcut_for_plain_files_changes_nothing(lines):
+    text = "\n".join(["track,audio", *lines])
+    plain, general = parse(text), parse(text + '\n"",""')
+    assert (plain.columns, list(plain.places)) == (general.columns, list(general.places))
