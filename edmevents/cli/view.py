@@ -82,7 +82,7 @@ def view(
     if output and output.suffix.lower() not in _PAGES + _PICTURES:
         raise UsageError(f"{output}: the output must end in .html, .png, .svg or .pdf")
     files = _files(audio)
-    title = next(iter(files)) if len(files) == 1 else _title(audio)
+    title = _title(audio)
     output = output or _default_output(title)
     check_writable(output)
     if is_picture := output.suffix.lower() in _PICTURES:
@@ -127,15 +127,16 @@ def _files(audio: list[Path]) -> dict[str, Path]:
 
 
 def _title(audio: list[Path]) -> str:
-    from edmevents.files import printable
+    """The name of the one file or folder that was given, or else "tracks"."""
+    from edmevents.files import track_names
 
-    return (printable(audio[0].resolve().name) if len(audio) == 1 else "") or "tracks"
+    return (Path(track_names(audio)[0]).name if len(audio) == 1 else "") or "tracks"
 
 
 def _default_output(title: str) -> Path:
     from edmevents.views.page import is_page
 
-    output = Path(f"{Path(title).name}.html")
+    output = Path(f"{title}.html")
     if output.is_file() and not is_page(output):
         raise UsageError(f"{output} exists and is not a page of edmevents; choose a name with -o")
     return output

@@ -41,7 +41,7 @@ _STYLES = ("page", "timeline")
 # Each script comes after those that it imports.
 _SCRIPTS = ("text", "dom", "editor", "player", "waveform", "timeline", "lanes", "tables", "index")
 _LOSSLESS_BYTES = 30e6  # a page that holds more audio than this holds lossless files as MP3
-_LOSSY_BYTES_PER_SECOND = 45_000  # 320 kbit/s and a cover
+_LOSSY_BYTES_PER_SECOND = 42_000  # a little over 320 kbit/s
 _DETAILED_HOURS = 5  # a page with more audio than this has coarser waveforms
 
 
@@ -91,20 +91,20 @@ def write_page(
         copies = Path(scratch) if embed else path.with_name(f"{path.stem}_audio")
         sources = [(track.sheet.audio, track.duration) for track in tracks]
         sounds = []
-        for result in run(partial(_sound, copies, shrink), sources, stage="Audio"):
+        for result in run(partial(_sound, copies, not embed, shrink), sources, stage="Audio"):
             if isinstance(result, EdmEventsError):
                 raise result  # the audio has just been decoded, so this is the disk
             sounds.append(result)
-        data = _data(tracks, title, lead_in)
+        data = _data(tracks, lead_in)
         for number, (entry, audio) in enumerate(zip(data["tracks"], sounds, strict=True)):
             held = {"element": f"audio-{number}", "type": audio.media_type}
-            entry["audio"] = held if embed else {"urls": _urls(audio.path, path)}
+            entry["audio"] = held if embed else {"urls": [*_urls(audio, path)]}
         before, after = _html(data, title)
         with atomic_path(path) as temporary, temporary.open("wb") as file:
             file.write(before.encode())
             file.writelines(_held(sounds if embed else []))
             file.write(after.encode())
-    copied = not embed and any(audio.path.parent == copies for audio in sounds)
+    copied = not embed and any(audio.paths[0].parent == copies for audio in sounds)
     return Written(not embed, copies if copied else None, failures)
 
 
@@ -124,13 +124,13 @@ def _draw(sheet: Sheet) -> _Drawn:
     return _Drawn(sheet, levels, duration)
 
 
-def _sound(copies: Path, shrink: bool, source: tuple[Path, float]) -> sound.Sound:
+def _sound(copies: Path, linked: bool, shrink: bool, source: tuple[Path, float]) -> sound.Sound:
     path, duration = source
     heavy = shrink and path.stat().st_size > duration * _LOSSY_BYTES_PER_SECOND
-    return (None if heavy else sound.as_it_is(path)) or sound.copy_in(copies, path)
+    return sound.for_browsers(path, copies, linked=linked, shrink=heavy)
 
 
-def _data(tracks: Sequence[_Drawn], title: str, lead_in: float) -> dict[str, Any]:
+def _data(tracks: Sequence[_Drawn], lead_in: float) -> dict[str, Any]:
     """What the script knows as `page`."""
     factor = min(math.ceil(sum(track.duration for track in tracks) / 3600 / _DETAILED_HOURS), 5)
     entries = [
@@ -149,7 +149,7 @@ def _data(tracks: Sequence[_Drawn], title: str, lead_in: float) -> dict[str, Any
     identity = json.dumps([[e["name"], e["duration"], e["events"]] for e in entries])
     return {
         "id": f"edmevents-v1-{hashlib.sha256(identity.encode()).hexdigest()[:20]}",
-        "file": f"{title}.csv" if len(tracks) == 1 else "labels.csv",
+        "file": f"{Path(entries[0]['name']).name}.csv" if len(tracks) == 1 else "labels.csv",
         "leadIn": lead_in,
         "rate": waveform.LEVELS_PER_SECOND / factor,
         "labels": _labels([track.sheet for track in tracks]),
@@ -178,13 +178,12 @@ def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
     return shown.astype(object).where(shown.notna(), None).to_dict("records")
 
 
-def _urls(audio: Path, page: Path) -> list[str]:
-    """Where to look for a file: the page may move with its audio, or without it."""
-    urls = [audio.resolve().as_uri()]
-    with suppress(ValueError):  # on Windows, no relative path leads to another drive
-        relative = Path(os.path.relpath(audio, page.absolute().parent)).as_posix()
-        urls.insert(0, quote(os.fsencode(relative)))
-    return urls
+def _urls(audio: sound.Sound, page: Path) -> Iterator[str]:
+    """Where to look for the audio: the page may move with it, or without it."""
+    for path in audio.paths:
+        with suppress(ValueError):  # on Windows, no relative path leads to another drive
+            yield quote(os.fsencode(Path(os.path.relpath(path, page.absolute().parent)).as_posix()))
+        yield path.resolve().as_uri()
 
 
 def _html(data: dict[str, Any], title: str) -> tuple[str, str]:
@@ -208,7 +207,7 @@ def _held(sounds: Sequence[sound.Sound]) -> Iterator[bytes]:
     """An element with each file in Base64, a piece at a time."""
     for number, audio in enumerate(sounds):
         yield f'<script id="audio-{number}" type="application/octet-stream">'.encode()
-        with audio.path.open("rb") as file:
+        with audio.paths[0].open("rb") as file:
             yield from map(base64.b64encode, iter(partial(file.read, 3 << 18), b""))
         yield b"</script>\n"
 

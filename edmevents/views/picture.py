@@ -152,7 +152,11 @@ def _draw_lanes(ax: Axes, lanes: Mapping[str, pd.DataFrame], colours: Mapping[st
         if (points := ~spans).any():
             marker, size = ("o", 22) if name == "comments" else ("v", 90)
             strip.scatter(
-                *(start[points], np.full(points.sum(), row), size, list(tints[points]), marker),
+                start[points],
+                np.full(points.sum(), row),
+                s=size,
+                c=list(tints[points]),
+                marker=marker,
                 alpha=alpha[points],
                 edgecolors="white",
                 linewidths=0.6,

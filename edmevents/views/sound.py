@@ -1,20 +1,25 @@
 """Audio for the page: the file itself where browsers can play it and seek in it, else a copy."""
 
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
+from typing import BinaryIO
 
 import av
 import numpy as np
+from av.container import InputContainer
 
 from edmevents.audio import decode as decode
 from edmevents.cache import checksum
 from edmevents.errors import EdmEventsWarning
 from edmevents.files import atomic_path
 
-COPY_BYTES_PER_SECOND = 192_000 // 8
+_COPY_BIT_RATE = 192_000
 _COPY_RATE = 44100
+_LONGEST_FRAME = 1441  # bytes, of MP3
 # The media type of each container, and the codecs in it that browsers decode.
 _PLAYABLE = {
     "mp3": ("audio/mpeg", {"mp3"}),
@@ -24,56 +29,95 @@ _PLAYABLE = {
     "ogg": ("audio/ogg", {"opus", "vorbis"}),
     "matroska": ("audio/webm", {"opus", "vorbis"}),
 }
+# Rarer extensions of MP3 and MP4, so that a copy is not taken for one more track of its folder.
+_ENCODED, _REWRAPPED = ".mpga", ".m4b"
 
 
 @dataclass(frozen=True)
 class Sound:
-    """A file to give to a browser, and its media type."""
+    """Files of the same audio for a browser to try in turn, and the first one's media type."""
 
-    path: Path
+    paths: tuple[Path, ...]
     media_type: str
 
 
-def as_it_is(path: Path) -> Sound | None:
-    """The file itself, unless a browser would refuse it or land in the wrong place in it."""
+def for_browsers(path: Path, copies: Path, *, linked: bool, shrink: bool = False) -> Sound:
+    """The file itself, or a copy of it in the folder `copies`, made unless it is there already.
+
+    Args:
+        linked: The browser can be offered several files. An MP3 is then rewrapped, which is
+            quick and loses nothing, with the original for a browser that refuses the result.
+        shrink: Make an MP3 even of a file that browsers can play.
+    """
+    kind = None if shrink else _kind(path)
+    if kind in _PLAYABLE:
+        return Sound((path,), _PLAYABLE[kind][0])
+    if kind == "uneven mp3" and linked:
+        with suppress(av.FFmpegError):  # MP4 cannot hold every MP3
+            return Sound((_copy(path, copies, _REWRAPPED, _rewrap), path), "audio/mp4")
+    return Sound((_copy(path, copies, _ENCODED, _encode),), "audio/mpeg")
+
+
+def _kind(path: Path) -> str | None:
+    """A key of `_PLAYABLE`, "uneven mp3", or None for what some browser cannot play."""
+    with suppress(av.FFmpegError), _opened(path) as container:
+        kind = container.format.name.split(",")[0]
+        stream = container.streams.audio[0]
+        if stream.codec.canonical_name in _PLAYABLE[kind][1] and 8000 <= stream.rate <= 192_000:
+            return "uneven mp3" if kind == "mp3" and _is_uneven(path, container) else kind
+    return None
+
+
+def _is_uneven(path: Path, container: InputContainer) -> bool:
+    """Whether a browser, which seeks in an MP3 by estimate, would land in the wrong place.
+
+    The estimate is right if the frames are equal but for a byte of padding, and no header
+    offers a coarse table in its stead. The last frame may be cut short.
+    """
+    frames = [(packet.pos or 0, packet.size) for packet in container.demux(audio=0) if packet.size]
+    sizes = [size for _, size in frames[:-1] or frames]
+    with path.open("rb") as file:
+        file.seek(start := max(frames[0][0] - _LONGEST_FRAME, 0))
+        header = file.read(frames[0][0] - start)
+    return max(sizes) - min(sizes) > 1 or b"Xing" in header or b"VBRI" in header
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[InputContainer]:
     options = {"format_whitelist": ",".join(_PLAYABLE)}
-    try:
-        with (
-            path.open("rb") as file,
-            av.open(file, "r", options=options, metadata_errors="ignore") as container,
-        ):
-            kind = container.format.name.split(",")[0]
-            media_type, codecs = _PLAYABLE[kind]
-            stream = container.streams.audio[0]
-            if stream.codec.canonical_name not in codecs or not 8000 <= stream.rate <= 192_000:
-                return None
-            if kind == "mp3":
-                # Browsers seek in an MP3 by estimate, which is right only if its frames are equal
-                # but for a byte of padding. The last one may be cut short or hold a tag.
-                sizes = [packet.size for packet in container.demux(stream) if packet.size][:-1]
-                if sizes and max(sizes) - min(sizes) > 1:
-                    return None
-            return Sound(path, media_type)
-    except av.FFmpegError:
-        return None
+    with (
+        path.open("rb") as file,
+        av.open(file, "r", options=options, metadata_errors="ignore") as container,
+    ):
+        yield container
 
 
-def copy_in(folder: Path, path: Path) -> Sound:
-    """A stereo MP3 of the file at a constant bit rate, made unless `folder` has it already."""
-    # This rarer extension of MP3 keeps a copy from being taken for one more track of its folder.
-    copy = folder / f"{checksum(path)[:20]}.mpga"
+def _copy(source: Path, folder: Path, suffix: str, write: Callable[[Path, BinaryIO], None]) -> Path:
+    copy = folder / (checksum(source)[:20] + suffix)
     if not copy.is_file():
-        with atomic_path(copy) as temporary, warnings.catch_warnings():
-            warnings.simplefilter("ignore", EdmEventsWarning)  # given when the waveform was read
-            _encode(path, temporary)
-    return Sound(copy, "audio/mpeg")
+        with atomic_path(copy) as temporary, temporary.open("wb") as file:
+            write(source, file)
+    return copy
 
 
-def _encode(source: Path, target: Path) -> None:
-    with target.open("wb") as file, av.open(file, "w", format="mp3") as container:
+def _rewrap(source: Path, file: BinaryIO) -> None:
+    """An MP3's frames in MP4, whose index gives the place of each."""
+    with _opened(source) as original, av.open(file, "w", format="mp4") as container:
+        stream = container.add_stream_from_template(audio := original.streams.audio[0])
+        for packet in original.demux(audio):
+            if packet.size and packet.pts is not None:
+                packet.pts = packet.dts = packet.pts - (audio.start_time or 0)  # the codec's delay
+                packet.stream = stream
+                container.mux(packet)
+
+
+def _encode(source: Path, file: BinaryIO) -> None:
+    """A stereo MP3 at a constant bit rate, from the very samples that the detectors get."""
+    with av.open(file, "w", format="mp3") as container, warnings.catch_warnings():
+        warnings.simplefilter("ignore", EdmEventsWarning)  # given when the waveform was read
         stream = container.add_stream("libmp3lame", _COPY_RATE, {"compression_level": "7"})
         assert isinstance(stream, av.AudioStream)
-        stream.layout, stream.bit_rate = "stereo", 8 * COPY_BYTES_PER_SECOND
+        stream.layout, stream.bit_rate = "stereo", _COPY_BIT_RATE
         for rate, blocks in groupby(decode(source), key=lambda block: block[1]):
             resampler = av.AudioResampler("fltp", "stereo", _COPY_RATE)
             for channels, _ in blocks:

@@ -12,7 +12,7 @@ const NEW_LENGTH = 8; // seconds of an added interval
 
 const millisecond = (seconds) => Math.round(seconds * 1000) / 1000;
 const inOrder = (a, b) => a.start - b.start || a.end - b.end || a.id - b.id;
-const stateOf = ({ events, checked }) => ({ events, checked });
+const stateOf = ({ events, checked, touched }) => ({ events, checked, touched });
 
 export const isPoint = (event) => event.end === event.start;
 
@@ -31,7 +31,8 @@ export class Editor extends EventTarget {
     for (const track of this.tracks) {
       track.labelled = track.events !== null;
       track.events = this.#numbered(track.events ?? []);
-      track.checked = false;
+      track.checked = false; // the user has been through it
+      track.touched = false; // it differs from what the page came with
     }
     this.#restoreDraft();
   }
@@ -127,7 +128,7 @@ export class Editor extends EventTarget {
   #step(track, state, selected) {
     this.#done.push({ track, state: stateOf(track) });
     this.#undone = [];
-    this.#apply(track, state, selected);
+    this.#apply(track, { ...state, touched: true }, selected);
   }
 
   #travel(from, to, message) {
@@ -139,7 +140,7 @@ export class Editor extends EventTarget {
   }
 
   #apply(track, state, selected) {
-    Object.assign(track, state, { touched: true });
+    Object.assign(track, state);
     this.unsaved.add(track);
     this.#storeDraft();
     this.show(track, selected);

@@ -33,6 +33,12 @@ function save(tracks) {
   say(`The labels of ${count(tracks.length, "track")} are in your downloads, as ${page.file}`);
 }
 
+/** Act once a time that is still being typed has been taken. */
+function afterTyping(act) {
+  if (document.activeElement.matches("td input")) document.activeElement.blur();
+  setTimeout(act);
+}
+
 /** Set a text only if it is new, since this runs for every frame. */
 function write(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
@@ -89,8 +95,8 @@ const buttons = {
   "zoom-all": () => timeline.zoom(0),
   "undo": () => editor.undo(),
   "redo": () => editor.redo(),
-  "save": () => save(knownTracks()),
-  "save-checked": () => save(checkedTracks()),
+  "save": () => afterTyping(() => save(knownTracks())),
+  "save-checked": () => afterTyping(() => save(checkedTracks())),
   "show-keys": () => byId("keys").showModal(),
 };
 for (const [id, act] of Object.entries(buttons)) byId(id).onclick = act;
@@ -139,10 +145,7 @@ const sliderKeys = {
 const controlKeys = {
   z: ({ shiftKey }) => (shiftKey ? editor.redo() : editor.undo()),
   y: buttons.redo,
-  s: () => {
-    document.activeElement.blur(); // a time that is still being typed is taken first
-    setTimeout(buttons.save);
-  },
+  s: buttons.save,
 };
 
 /** What a key does, unless the control that has the focus needs it. */

@@ -1,0 +1,117 @@
+"""`edmevents view`: what goes onto the page, and what is refused. tests/views opens the page."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import edmevents
+from edmevents.corpus.synth import RATE, synth_track
+from edmevents.views import page
+
+
+@pytest.fixture(autouse=True)
+def _scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("music").mkdir()
+    for name in ("a.wav", "b.aiff"):
+        soundfile.write(f"music/{name}", np.sin(np.arange(16000) / 9), 8000)
+    Path("labels.csv").write_text("track,label,start\na.mp3,drop,1\nb,,\n")
+
+
+@pytest.fixture
+def view(cli):
+    return lambda line: cli("view", "-j", 1, *line.split())
+
+
+def tracks(path):
+    data = re.search('type="application/json">(.*?)</script>', Path(path).read_text("utf-8"))[1]
+    return {track["name"]: track for track in json.loads(data)["tracks"]}
+
+
+def test_the_bundled_model_is_the_default(view):
+    soundfile.write("song.wav", synth_track(0, short=True)[0], RATE)
+    result = view("song.wav")
+    assert (result.status, result.out, result.err) == (0, "Wrote song.html\n", "")
+    shown, found = tracks("song.html")["song"], edmevents.detect("song.wav").events
+    assert [event["label"] for event in shown["events"]] == found["label"].tolist()
+    assert [event["start"] for event in shown["events"]] == pytest.approx(found["start"].tolist())
+    assert shown["tempo"] > 60
+
+
+def test_a_bad_file_costs_only_itself(view):
+    Path("music/bad.mp3").write_text("not audio")
+    result = view("music --events labels.csv")
+    assert result.status == 1 and "error: music/bad.mp3" in result.err
+    assert {name: len(t["events"]) for name, t in tracks("music.html").items()} == {"a": 1, "b": 0}
+
+
+@pytest.mark.parametrize("output", ["x.html", "x.png"])
+def test_nothing_is_written_if_all_fail(view, output):
+    result = view(f"gone/a.wav --events labels.csv -o {output}")
+    assert (result.status, result.out, result.err.count("\n")) == (1, "", 1)
+    assert not Path(output).exists()
+
+
+def test_long_audio_is_linked_and_only_what_needs_it_is_copied(view, monkeypatch):
+    monkeypatch.setattr(page, "EMBED_MINUTES", 0.05)
+    result = view("music --events labels.csv -o out/p.html")
+    assert "links to the audio" in result.err and "out/p_audio" in result.err
+    [copy] = Path("out/p_audio").iterdir()
+    urls = [track["audio"]["urls"][0] for track in tracks("out/p.html").values()]
+    assert urls == ["../music/a.wav", f"p_audio/{copy.name}"]
+    monkeypatch.setattr(page, "MAX_EMBED_HOURS", 0.001)
+    assert "use --link" in view("music --events labels.csv --embed").err
+
+
+def test_large_lossless_audio_goes_in_as_mp3(view, monkeypatch):
+    soundfile.write("a.wav", np.sin(np.arange(88200) / 9), 44100)
+    monkeypatch.setattr(page, "_LOSSLESS_BYTES", 1000)
+    view("a.wav --events labels.csv")
+    assert tracks("a.html")["a"]["audio"]["type"] == "audio/mpeg"
+
+
+def test_a_corpus_keeps_its_names_and_comments_come_from_a_folder(view):
+    Path("music/tracks.csv").write_text("track,audio\n007,a.wav\n")
+    Path("music/labels.csv").write_text("track,label,start\n007,drop,1\n007,drop,9\n")
+    Path("music/007.comments.csv").write_text("time,text\n0:01,what a drop\n")
+    result = view("music --events music --comments music")
+    assert "before 1 of its events" in result.err
+    assert [comment["text"] for comment in tracks("music.html")["007"]["comments"]] == [
+        "what a drop"
+    ]
+
+
+def test_the_default_name_replaces_only_our_own_page(view):
+    assert [view("music/a.wav --events labels.csv").status for _ in range(2)] == [0, 0]
+    Path("a.html").write_text("mine")
+    assert view("music/a.wav --events labels.csv").status == 2
+    assert Path("a.html").read_text() == "mine"
+
+
+def test_open_shows_the_page(view, monkeypatch):
+    opened = []
+    monkeypatch.setattr("webbrowser.open", lambda url: opened.append(url) or True)
+    view("music/a.wav --events labels.csv --open")
+    assert opened == [Path("a.html").absolute().as_uri()]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "cause"),
+    [
+        ("music -o music/a.wav", 2, "must end in .html"),
+        ("music --lead-in nan", 2, "--lead-in"),
+        ("music --events labels.csv --model m", 2, "takes no --model"),
+        ("music --model labels.csv", 1, "not an edmevents model"),
+        ("x.wav y.wav --reference labels.csv", 1, "but not 'x', 'y'"),
+        ("music --comments music", 1, "no files of comments"),
+        (" ".join(map(str, range(17))) + " -o a.png", 1, "at most 16 tracks"),
+    ],
+)
+def test_mistakes_get_one_line(view, line, status, cause):
+    result = view(line)
+    assert (result.status, result.err.count("\n")) == (status, 1)
+    assert cause in result.err

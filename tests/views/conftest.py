@@ -1,0 +1,140 @@
+"""Audio in many formats, and pages opened in a real Chromium."""
+
+import shutil
+
+import av
+import numpy as np
+import pytest
+
+from edmevents import read_events
+
+RATE = 44100
+LABELS = "label,start,end\nbuild,6,12\ndrop,12,12\nbreak,18,24\ndrop,26,26\n"
+_FLAGS = (
+    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+    *("--disable-gpu", "--disable-quic", "--no-first-run"),
+)
+
+
+@pytest.fixture(scope="session")
+def noise():
+    """30 s of stereo that never repeats, loud only in part, so that a variable bit rate varies."""
+    white = np.random.default_rng(0).normal(0, 0.1, (2, 30 * RATE))
+    dull = np.stack([np.convolve(channel, np.hanning(41) / 10, "same") for channel in white])
+    white[:, 7 * RATE :] = dull[:, 7 * RATE :]
+    return white.astype(np.float32)
+
+
+@pytest.fixture(scope="session")
+def encoded(tmp_path_factory, noise):
+    """Write `noise` under a file name with a codec, once."""
+    folder = tmp_path_factory.mktemp("audio")
+
+    def write(name, codec, **options):
+        if not (path := folder / name).exists():
+            with av.open(str(path), "w") as container:
+                stream = container.add_stream(codec, 48000 if "opus" in codec else RATE, options)
+                frame = av.AudioFrame.from_ndarray(noise, "fltp", "stereo")
+                frame.sample_rate, frame.pts = RATE, 0
+                container.mux(stream.encode(frame) + stream.encode(None))
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def track(encoded):
+    return encoded("track.wav", "pcm_s16le")
+
+
+@pytest.fixture
+def labels(tmp_path):
+    (path := tmp_path / "given.csv").write_text(LABELS)
+    return path
+
+
+@pytest.fixture(scope="session")
+def browser():
+    api = pytest.importorskip("playwright.sync_api", reason="needs playwright, of the extra 'dev'")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("needs chromium on PATH")
+    with api.sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
+        yield browser
+        browser.close()
+
+
+class Player:
+    """A page in the browser, with what it has requested and the errors that it has logged."""
+
+    def __init__(self, page, folder):
+        self.page, self.folder = page, folder
+        self.requests, self.errors = [], []
+        page.on("request", lambda request: self.requests.append(request.url))
+        page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.on("console", lambda m: m.type == "error" and self.errors.append(m.text))
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+
+    def until(self, expression):
+        """Wait for a condition, in which `audio` is the audio element."""
+        self.page.wait_for_function(f"() => {expression}", polling=50)
+
+    def landing(self, act):
+        """The second at which the audio stands once `act` has made it seek."""
+        self.page.evaluate(
+            "() => { window.landed = null; audio.onseeking = () => (landed = [audio.currentTime]) }"
+        )
+        self.press(act) if isinstance(act, str) else act()
+        self.until("landed")
+        return self.page.evaluate("() => landed[0]")
+
+    def x(self, seconds):
+        """Where on the screen a second of the 30 is, with the whole track in view."""
+        box = self.page.locator("#wave").bounding_box()
+        return box["x"] + box["width"] * seconds / 30
+
+    def download(self, button="#save"):
+        with self.page.expect_download() as download:
+            self.page.click(button)
+        path = self.folder / "saved" / download.value.suggested_filename
+        download.value.save_as(path)
+        return path
+
+    def saved(self):
+        """The rows of the label file that the page saves."""
+        return read_events(self.download())[["label", "start", "end"]].to_numpy().tolist()
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a page from the file system. A script error or a refused resource fails the test."""
+    players = []
+
+    def open_page(path, **options):
+        context = browser.new_context(**{"viewport": {"width": 1280, "height": 900}} | options)
+        context.set_default_timeout(60_000)
+        players.append(player := Player(context.new_page(), tmp_path))
+        player.page.goto(path.as_uri())
+        return player
+
+    yield open_page
+    for player in players:
+        player.page.context.close()
+        assert [error for error in player.errors if "ERR_FILE_NOT_FOUND" not in error] == []
+
+
+@pytest.fixture
+def view(cli, visit, tmp_path):
+    """Run the command, and open its page when the audio is ready."""
+
+    def run(*arguments, **options):
+        result = cli("view", *arguments, "-o", tmp_path / "page.html", "-j", 1)
+        assert result.status == 0, result.err
+        player = visit(tmp_path / "page.html", **options)
+        player.until("audio.readyState > 2 && !audio.seeking")
+        return player
+
+    return run

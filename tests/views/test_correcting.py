@@ -1,0 +1,155 @@
+"""Correcting events on the page, in a real Chromium, and reading what it saves."""
+
+import json
+import shutil
+
+import pytest
+from pytest import approx
+
+from edmevents import read_events
+from edmevents.corpus import read_corpus
+from edmevents.events import event_table
+from edmevents.formats.table import csv_text, guard
+
+GIVEN = [["build", 6, 12], ["drop", 12, 12], ["break", 18, 24], ["drop", 26, 26]]
+
+
+@pytest.fixture
+def player(view, track, labels):
+    return view(track, "--events", labels)
+
+
+def near(rows):
+    return [approx(row, abs=0.06) for row in rows]
+
+
+def lane_y(player, label):
+    return player.page.locator(f"#event-lanes span[title={label}] + div").bounding_box()["y"] + 12
+
+
+def drag(player, label, start, end):
+    mouse, y = player.page.mouse, lane_y(player, label)
+    mouse.move(player.x(start), y)
+    mouse.down()
+    mouse.move(player.x(end), y, steps=3)
+    mouse.up()
+
+
+def test_drags_come_back_through_read_events_and_can_be_undone(player):
+    drag(player, "drop", 12.2, 14.2)  # the build's end goes with it
+    drag(player, "build", 6.1, 4.1)
+    drag(player, "break", 20, 19)
+    drag(player, "break", 22.9, 25.8)  # snaps to the drop at 26
+    edited = player.saved()
+    assert edited == near([["build", 4, 14], ["drop", 14, 14], ["break", 17, 26], GIVEN[3]])
+    assert edited[0][2] == edited[1][1] and edited[2][2] == 26
+    player.press(*["Control+z"] * 4)
+    assert player.saved() == GIVEN
+    player.press(*["Control+Shift+z"] * 4)
+    assert player.saved() == edited
+
+
+def test_an_event_cannot_leave_the_track_or_turn_inside_out(player):
+    drag(player, "drop", 26.2, 31)
+    drag(player, "break", 18.1, 28)
+    assert player.saved()[2:] == [["break", 23.99, 24], ["drop", 30, 30]]
+
+
+def test_events_are_added_changed_and_deleted_by_keyboard(player):
+    player.press("n", "Space", "Delete")  # the build
+    player.page.focus("#wave")
+    player.press("Home", "ArrowRight", "2", "ArrowRight", "e", "1", ".", ".", "u")
+    saved = read_events(player.download())
+    rows = saved[["label", "start", "end"]].to_numpy().tolist()
+    assert rows == [["build", 5, 10.1], ["drop", 10.1, 10.1], *GIVEN[1:]]
+    assert saved["certainty"].tolist() == ["sure", "unsure", "sure", "sure", "sure"]
+
+
+def test_a_double_click_adds_an_event_up_to_the_next(player):
+    player.page.mouse.dblclick(player.x(2), lane_y(player, "break"))
+    assert player.saved() == near([["break", 2, 6], *GIVEN])
+
+
+def test_typed_times_are_checked_and_the_focus_stays(player):
+    page = player.page
+    for text, complaint in [
+        ("soon", "not a time"),
+        ("0:45", "ends at"),
+        ("25", "before it starts"),
+    ]:
+        page.get_by_label("start: break").fill(text)
+        player.press("Enter")
+        page.get_by_role("status").get_by_text(complaint).wait_for()
+    page.get_by_label("start: break").fill("0:01,5")
+    player.press("Tab")
+    player.until("document.activeElement.ariaLabel === 'end: break at 0:01.50'")
+    page.get_by_label("delete: drop at 0:12").press("Enter")
+    player.until("document.activeElement.ariaLabel === 'play: drop at 0:26.00'")
+    assert player.saved() == [["break", 1.5, 24], GIVEN[0], GIVEN[3]]
+
+
+def test_a_finger_moves_only_the_selected_event(view, track, labels):
+    player = view(track, "--events", labels, has_touch=True)
+    session, y = player.page.context.new_cdp_session(player.page), lane_y(player, "break")
+
+    def swipe():
+        for kind, seconds in [("touchStart", [21]), ("touchMove", [19]), ("touchEnd", [])]:
+            points = [{"x": player.x(second), "y": y} for second in seconds]
+            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    swipe()
+    assert player.saved() == GIVEN
+    player.page.touchscreen.tap(player.x(21), y)
+    swipe()
+    assert player.saved()[2] == approx(["break", 16, 22], abs=0.06)
+
+
+def test_unsaved_corrections_outlast_a_reload(player):
+    asked = []
+    player.page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    player.page.get_by_label("delete: build").click()
+    player.page.reload()
+    assert asked == ["beforeunload"]
+    assert player.saved() == GIVEN[1:]
+    player.press("Control+z")
+    assert player.saved() == GIVEN
+
+
+def test_the_saved_file_serves_train_and_evaluate(player, cli, track, labels):
+    player.page.get_by_label("delete: drop at 0:26").click()
+    saved = player.download()
+    assert saved.name == "track.csv"
+    shutil.copy(track, saved.parent)
+    [labelled] = read_corpus(saved.parent)
+    assert labelled.labels["start"].tolist() == [6, 12, 18]
+    overall = json.loads(cli("evaluate", saved, labels, "--json").out)["overall"]
+    assert (overall["tp"], overall["fp"], overall["fn"]) == (3, 1, 0)
+
+
+def test_the_saved_file_has_no_formulas_and_reads_back(view, track, tmp_path):
+    words = ["=1+1", "+a", "-a", "@a", "'=a", "'a", "# a", "#a", "\\", 'a,"b";c', "a\nb", "é 🎧"]
+    shutil.copy(track, path := tmp_path / "=SUM(A1).wav")
+    table = event_table(words, range(len(words)), track=path.stem)
+    (given := tmp_path / "given.csv").write_text(csv_text(table), encoding="utf-8")
+    saved = view(path, "--events", given).download()
+    assert read_events(saved)[["track", "label"]].equals(table[["track", "label"]])
+    text = saved.read_text(encoding="utf-8")
+    assert all(f"\n'=SUM(A1),{guard(word)}," in text for word in words[:9])
+
+
+def test_a_folder_saves_no_track_that_nobody_has_labelled(view, track, tmp_path):
+    (music := tmp_path / "music").mkdir()
+    for name in "abc":
+        shutil.copy(track, music / f"{name}.wav")
+    (given := tmp_path / "given.csv").write_text("track,label,start\na,drop,3\n")
+    player = view(music, "--events", given, "--link")
+    player.press("j", "c")
+    assert player.download("#save-checked").read_text().splitlines()[1:] == ["b,,,,"]
+    shutil.copy(player.download(), music)
+    counts = [t.labels if t.labels is None else len(t.labels) for t in read_corpus(music)]
+    assert counts == [1, 0, None]
+
+
+def test_a_label_file_of_the_first_version_still_opens(view, track, stored):
+    player = view(track, "--events", stored / "page-labels-v1.csv")
+    assert player.download().read_bytes() == (stored / "page-labels-v1.csv").read_bytes()

@@ -1,0 +1,169 @@
+"""Listening, in a real Chromium."""
+
+import shutil
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy.signal import correlate
+
+from edmevents import audio
+from edmevents.events import event_table, join_tracks
+from edmevents.formats.table import csv_text
+
+# The first third of a second that the page's audio element sends to the loudspeaker after a key.
+RECORD = """() => {
+  const context = new AudioContext({ sampleRate: 16000 });
+  const tap = context.createScriptProcessor(16384, 1, 1);
+  context.createMediaElementSource(audio).connect(tap).connect(context.destination);
+  window.heard = [];
+  tap.onaudioprocess = ({ inputBuffer }) => {
+    for (const x of inputBuffer.getChannelData(0)) if (x || heard.length) heard.push(x);
+  };
+  addEventListener("keydown", () => context.resume());
+}"""
+
+
+def test_the_audio_plays_and_nothing_is_requested(view, track, labels):
+    player = view(track, "--events", labels)
+    player.press("Space")
+    player.until("audio.currentTime > 0.3")
+    assert player.page.get_by_role("button", name="Pause").is_visible()
+    player.press("Space")
+    assert player.page.evaluate("() => audio.paused")
+    assert {url.partition(":")[0] for url in player.requests} <= {"file", "blob", "data"}
+    assert len([url for url in player.requests if url.startswith("file")]) == 1
+
+
+def test_jumps_land_a_lead_in_before_each_event(view, track, labels):
+    player = view(track, "--events", labels, "--lead-in", 5)
+    assert [player.landing(key) for key in "nnnpp"] == approx([1, 7, 13, 7, 1], abs=0.05)
+    player.page.fill("#lead-in", "1.5")
+    player.page.select_option("#target", "drop")
+    click = player.page.get_by_role("button", name="Next event").click
+    assert [player.landing(click) for _ in range(2)] == approx([10.5, 24.5], abs=0.05)
+    click()
+    assert player.page.inner_text("#status") == "No later drop"
+    player.press("Space")  # pauses, although a button was clicked last
+    assert player.page.evaluate("() => audio.paused")
+
+
+@pytest.mark.parametrize(
+    ("name", "codec", "options"),
+    [
+        ("a.aiff", "pcm_s16be", {}),
+        ("a.flac", "flac", {}),
+        ("a.m4a", "aac", {"aac_coder": "fast"}),
+        ("a.opus", "libopus", {"compression_level": "0"}),
+        ("vbr.mp3", "libmp3lame", {"flags": "+qscale", "global_quality": "590"}),
+    ],
+)
+def test_what_is_heard_after_a_jump_is_the_right_audio(view, encoded, labels, name, codec, options):
+    path = encoded(name, codec, **options)
+    player = view(path, "--events", labels, "--lead-in", 1)
+    player.page.select_option("#target", "break")
+    player.page.evaluate(RECORD)
+    player.press("n")
+    player.until("heard.length > 1600")
+    heard = player.page.evaluate("() => heard.slice(0, 1600)")
+    place = np.argmax(correlate(audio.load(path, 16000), heard, "valid")) / 16000
+    assert place == approx(17, abs=0.06)
+
+
+def test_zoom_follows_the_playhead_and_clicks_seek(view, track, labels):
+    player = view(track, "--events", labels)
+    mouse, y = player.page.mouse, player.page.locator("#wave").bounding_box()["y"] + 20
+    assert player.landing(lambda: mouse.click(player.x(15), y)) == approx(15, abs=0.05)
+    player.press("+", "+")  # 7.5 s around the playhead
+    assert player.landing(lambda: mouse.click(player.x(3), y)) == approx(12, abs=0.05)
+    assert player.landing("End") == approx(30)
+    assert player.landing(lambda: mouse.click(player.x(15), y)) == approx(26.25, abs=0.05)
+
+
+@pytest.fixture
+def folder(tmp_path, track, encoded):
+    (music := tmp_path / "my music #1").mkdir()
+    shutil.copy(track, music / "a 100%?.wav")
+    shutil.copy(track, music / "b.wav")
+    shutil.copy(encoded("a.aiff", "pcm_s16be"), music / "ç.aiff")
+    drops = {
+        "a 100%?": event_table(["drop", "break", "drop"], [10, 15, 29.5], [10, 18, 29.5]),
+        "b": event_table(),
+        "ç": event_table("drop", [8]),
+    }
+    (tmp_path / "found.csv").write_text(csv_text(join_tracks(drops)), encoding="utf-8")
+    return music, "--events", tmp_path / "found.csv", "--link"
+
+
+def test_a_folder_steps_through_every_drop_of_every_track(view, folder):
+    player = view(*folder)
+    assert player.page.inner_text("#index-title") == "3 tracks, 3 drops"
+    visited = [(round(player.landing(key)), player.page.inner_text("h1")) for key in "nnnp"]
+    assert visited == [(6, "a 100%?"), (26, "a 100%?"), (4, "ç"), (26, "a 100%?")]
+    player.page.fill("#lead-in", "0")
+    player.page.select_option("#move-on", "5")
+    player.page.click("h1")
+    player.press("r")  # the track ends half a second later
+    player.until("document.querySelector('h1').textContent === 'ç' && audio.currentTime > 8.1")
+    player.page.fill("#search", "C")
+    assert player.page.locator("#index b:visible").all_inner_texts() == ["ç"]
+
+
+def test_a_linked_page_survives_a_move_and_asks_for_lost_audio(view, visit, folder, track):
+    home = view(*folder).folder
+    (moved := home / "elsewhere" / "page.html").parent.mkdir()
+    shutil.copy(home / "page.html", moved)
+    visit(moved).until("audio.readyState > 2")
+    shutil.rmtree(folder[0])
+    player = visit(moved)
+    player.page.get_by_role("alert").wait_for()
+    player.page.set_input_files("#choose-audio", track)
+    player.until("audio.readyState > 2")
+    assert not player.page.get_by_role("alert").is_visible()
+
+
+def test_a_linked_mp3_of_variable_bit_rate_plays_rewrapped(view, encoded, labels):
+    path = encoded("vbr.mp3", "libmp3lame", flags="+qscale", global_quality="590")
+    player = view(path, "--events", labels, "--link")
+    player.press("n")
+    player.until("audio.currentTime > 2.2")
+    assert player.page.evaluate("() => audio.src").endswith(".m4b")
+
+
+def test_names_labels_and_comments_stay_text(view, track, tmp_path):
+    name = "<img src=x onerror=alert(1)> $data & <!--"
+    words = "</script><b id=injected>drop</b> $audio"
+    shutil.copy(track, path := tmp_path / f"{name}.wav")
+    (labels := tmp_path / "labels.csv").write_text(f"label,start\n{words},3\n")
+    (comments := tmp_path / "comments.csv").write_text(f"time,text\n4,{words}\n")
+    player = view(path, "--events", labels, "--reference", labels, "--comments", comments)
+    assert player.page.inner_text("h1") == player.page.title() == name
+    assert player.page.locator("img, #injected").count() == 0
+    for place in ("#event-lanes", "#events", "#reference", "#comments"):
+        assert words in player.page.text_content(place)
+    assert player.landing(player.page.locator("#comments button").click) == 0
+    assert player.saved() == [[words, 3, 3]]
+
+
+@pytest.mark.parametrize(("width", "scheme"), [(320, "dark"), (800, "light")])
+def test_the_page_fits_small_screens_and_follows_the_theme(view, folder, width, scheme):
+    player = view(*folder, viewport={"width": width, "height": 700}, color_scheme=scheme)
+    assert player.page.evaluate("() => document.documentElement.scrollWidth") == width
+    for button in player.page.locator("main button:visible").all():
+        box = button.bounding_box()
+        assert 0 <= box["x"] <= width - box["width"]
+    red = player.page.evaluate("() => +getComputedStyle(document.body).color.match(/\\d+/)")
+    assert (red > 128) == (scheme == "dark")
+
+
+def test_every_control_has_a_name_for_screen_readers(view, folder):
+    player = view(*folder, "--reference", folder[2])
+    session = player.page.context.new_cdp_session(player.page)
+    roles = {"button", "checkbox", "combobox", "searchbox", "slider", "spinbutton", "textbox"}
+    names = [
+        node["name"]["value"].strip()
+        for node in session.send("Accessibility.getFullAXTree")["nodes"]
+        if node.get("role", {}).get("value") in roles
+    ]
+    assert all(names)
+    assert {"Position in the track", "delete: drop at 0:10.00", "0:15.0 – 0:18.0 break"} < {*names}
