@@ -14,13 +14,18 @@ if TYPE_CHECKING:
     from edmevents.detectors.model import Model, load_model
     from edmevents.events import Detections
     from edmevents.formats import read_events, write_events
+    from edmevents.learning import SdRanker, SearchedSvm
+    from edmevents.views import plot_events
 
 _HOMES = {
     "Detections": "events",
     "Model": "detectors.model",
+    "SdRanker": "learning",
+    "SearchedSvm": "learning",
     "detect": "api",
     "evaluate": "api",
     "load_model": "detectors.model",
+    "plot_events": "views",
     "read_events": "formats",
     "train": "api",
     "write_events": "formats",
@@ -31,10 +36,13 @@ __all__ = [
     "EdmEventsError",
     "EdmEventsWarning",
     "Model",
+    "SdRanker",
+    "SearchedSvm",
     "__version__",
     "detect",
     "evaluate",
     "load_model",
+    "plot_events",
     "read_events",
     "train",
     "write_events",

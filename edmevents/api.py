@@ -142,8 +142,8 @@ def train(
         progress: Called with a stage's name, its steps done and its steps in all.
 
     Returns:
-        The model, for `detect` or `.save(path)`. A track that cannot be decoded is left out,
-        with a warning and an entry in `.info["failures"]`.
+        The model, for `detect` or `.save(path)`. A track whose audio or labels cannot be read
+        is left out, with a warning and an entry in `.info["failures"]`.
     """
     from edmevents.corpus import read_corpus
     from edmevents.detectors.training import check_strategy, fit_detector
@@ -155,7 +155,9 @@ def train(
         raise UsageError(f"the seed must be 0 or more, not {seed}")
     method = detectors.make_detector(detector, preset, settings)
     check_strategy(detector, method, strategy)
-    tracks = [track for track in read_corpus(corpus) if all_splits or track.split != "test"]
+    broken: list[str] = []
+    tracks = read_corpus(corpus, on_error=partial(_leave_out, broken))
+    tracks = [track for track in tracks if all_splits or track.split != "test"]
     training = Training(
         strategy, seed, jobs, Cache.default(), progress, Path(checkpoint) if checkpoint else None
     )
@@ -163,9 +165,16 @@ def train(
     failures = _prepare(method, used, training)
     readable = [track for track in tracks if track.name not in failures]
     info = fit_detector(method, readable, training, expert_share)
+    # The model is shared with others, so it does not say where the corpus lies.
+    lost = [message.replace(f"{Path(corpus)}{os.sep}", "") for message in broken] + [*failures]
     return Model(
-        detector, method, {"corpus": Path(corpus).resolve().name, **info, "failures": [*failures]}
+        detector, method, {"corpus": Path(corpus).resolve().name, **info, "failures": lost}
     )
+
+
+def _leave_out(failures: list[str], error: EdmEventsError) -> None:
+    failures.append(str(error))
+    warn(f"{error}; left out")
 
 
 def _prepare(detector: Detector, tracks: Sequence[Track], training: Training) -> dict[str, str]:
@@ -239,11 +248,7 @@ def evaluate(
         raise UsageError("give a criterion, or a tolerance, IoU or ends, not both")
     protocol = None if protocol is None else protocols.protocol_name(protocol)
     failures: list[str] = []
-
-    def failed(error: EdmEventsError) -> None:
-        failures.append(str(error))
-        warn(f"{error}; the file is left out")
-
+    failed = partial(_leave_out, failures)
     sides = [("reference", reference), ("estimate", estimate)]
     sides += [("annotation", other) for other in annotations]
     tables = [alignment.tidy(_events(x, side, failed), side, UNLABELLED) for side, x in sides]

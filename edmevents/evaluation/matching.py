@@ -4,7 +4,9 @@ Sure references come first: as many of them are matched as can be. Subject to th
 unsure ones as can be, so the counts never depend on the order of the events.
 """
 
+import math
 from heapq import heappop, heappush
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -144,18 +146,20 @@ def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarra
         reached: dict[int, tuple[int, int, int]] = {}  # column: distance, from which row, cost
         settled: dict[int, int] = {}
         heap: list[tuple[int, bool, int]] = []
-        row, base = source, 0
+        row, base, nearest_free = source, 0, math.inf
         while row >= 0:
             edges = slice(bounds[row], bounds[row + 1])
-            options = [
-                *zip(columns[edges], costs[edges], strict=True),
-                (m + row, miss[is_sure[row]]),
-            ]
-            for column, amount in options:
+            options = zip(columns[edges], costs[edges], strict=True)
+            for column, amount in chain(options, [(m + row, miss[is_sure[row]])]):
                 distance = base + amount + price[column]
-                if column not in reached or distance < reached[column][0]:
-                    reached[column] = distance, row, amount
-                    heappush(heap, (distance, owners[column] >= 0, column))
+                if distance >= nearest_free or (
+                    column in reached and distance >= reached[column][0]
+                ):
+                    continue
+                reached[column] = distance, row, amount
+                heappush(heap, (distance, owners[column] >= 0, column))
+                if owners[column] < 0:
+                    nearest_free = distance
             distance, _, column = heappop(heap)
             while column in settled:
                 distance, _, column = heappop(heap)

@@ -1,7 +1,7 @@
 """The evaluator against its peers, on synthetic events: python -m experiments.benchmarks.evaluator
 
 Times are CPU seconds. Each measurement has a process of its own, so that peak memory is its own
-too. The run takes a few minutes, and Algorithm 3 needs about 6 GB.
+too. The run takes a few minutes, and Algorithm 3 needs about 4 GB.
 """
 
 import resource
@@ -11,10 +11,12 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
+from edmevents import evaluate
 from edmevents import evaluation as ev
 from edmevents.events import event_table
 from edmevents.files import atomic_path, write_text
@@ -35,6 +37,7 @@ RUNS = {
     ("closest", "edmevents"): [PAPER, 100_000, 1_000_000],
     ("curve", "edmevents"): [PAPER, 100_000, 1_000_000],
     ("clips", "edmevents"): [10_000, 100_000],
+    ("clips in CSV files", "edmevents"): [10_000, 100_000],
 }
 TITLES = {
     "overlap": "Any overlap",
@@ -72,11 +75,16 @@ def clips(n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     )
 
 
-def job(task: str, method: str, n: int) -> Callable[[], int]:
+def job(task: str, method: str, n: int, folder: Path) -> Callable[[], int]:
     """The work to time, with its input ready. It returns the hits, or the paper's edges."""
     if task == "clips":
         tables = clips(n)
         return lambda: sum(s.tp for s in ev.score(*tables, ev.Collars()).labels.values())
+    if task == "clips in CSV files":
+        paths = folder / "reference.csv", folder / "estimate.csv"
+        for table, path in zip(clips(n), paths, strict=True):
+            table.to_csv(path, index=False)
+        return lambda: evaluate(*paths, protocol="sed_eval").overall.tp
     reference, estimate = night(n)
     if method.startswith("Algorithm"):
         edges = exhaustive_edges if method == "Algorithm 1" else suffix_set_edges
@@ -113,12 +121,13 @@ def sed_eval_hits(reference: list[dict], estimate: list[dict]) -> int:
 
 
 def measure(task: str, method: str, n: int) -> dict[str, object]:
-    """The median time of as many runs as fit in a second, and the whole process's peak memory."""
-    work, times = job(task, method, n), []
-    while sum(times) < 1 and len(times) < 100:
-        start = time.process_time()
-        found = work()
-        times.append(time.process_time() - start)
+    """The median time of up to 50 runs in about 2 s, and the whole process's peak memory."""
+    with TemporaryDirectory() as folder:
+        work, times = job(task, method, n, Path(folder)), []
+        while sum(times) < 2 and len(times) < 50:
+            start = time.process_time()
+            found = work()
+            times.append(time.process_time() - start)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "task": task,

@@ -221,3 +221,10 @@ def test_onsets_are_averaged_over_the_annotations_of_each_track():
     assert report.classes["f_measure"].to_dict() == {"drums": 1, "voice": 0.75}
     assert report.tracks.loc["a", ["correct", "false", "missed"]].tolist() == [1.5, 0.5, 1]
     assert report.overall["f_measure"] == 0.875
+
+
+@pytest.mark.parametrize("times", [[0.5, 1.5], [1.5, 0.5]])
+@pytest.mark.parametrize("unsure", [0, 2])
+def test_as_many_estimates_as_possible_are_forgiven(times, unsure):
+    reference = event_table("x", [1, unsure], certainty=["sure", "unsure"])
+    assert counts(ev.score(reference, event_table("x", times), NEAR).overall) == (1, 0, 0)

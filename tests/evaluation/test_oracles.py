@@ -148,3 +148,13 @@ def test_a_point_on_a_segment_edge_is_active(sed_eval):
     points = event_table("a", [3.0])
     assert ev.segment_scores(points, points).scores.overall.tp == 1
     assert run(sed_eval.sound_event.SegmentBasedMetrics, points, points).overall["Ntp"] == 0
+
+
+def test_empty_sides_have_defined_scores(sed_eval):
+    nothing, one = event_table(None, [np.nan]), event_table("a", [1], [2])
+    assert ev.score(one, nothing, ev.Collars()).overall.f_measure == 0
+    oracle = run(sed_eval.sound_event.EventBasedMetrics, one, nothing)
+    assert np.isnan(oracle.overall_f_measure()["f_measure"])
+    assert np.isnan(ev.segment_scores(nothing, one).error_rate)
+    oracle = run(sed_eval.sound_event.SegmentBasedMetrics, nothing, one)
+    assert oracle.overall_error_rate()["error_rate"] > 1e15
