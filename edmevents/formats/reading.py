@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 
@@ -62,9 +63,13 @@ def read_detections(
 ) -> Detections:
     """`read_events`, with the facts about tracks that our own JSON holds."""
     events = read_events(path, on_error=on_error)
-    facts = []
-    if Path(path).is_file() and _JSON.match(text := read_text(path)):
-        facts = structured.track_facts(text, path)
+    path, tracks = Path(path), set(events["track"])
+    facts: list[structured.Record] = []
+    for file in files_below(path, frozenset({".json"})) if path.is_dir() else [path]:
+        with suppress(EdmEventsError):  # which `read_events` has reported
+            if file.is_file() and _JSON.match(text := read_text(file)):
+                facts += structured.track_facts(text, file)
+    facts = [known for known in facts if known.get("track") in tracks]
     return Detections(events, pd.DataFrame(facts or {"track": []}))
 
 

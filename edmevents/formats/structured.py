@@ -103,12 +103,15 @@ def _own_tracks(document: Record, path: StrPath) -> list[Record]:
 
 
 def track_facts(text: str, path: StrPath) -> list[Record]:
-    """The path, duration and tempo of each track in our own JSON, once `parse` has read it."""
+    """The path, duration and tempo of each track in our own JSON."""
+    documents = [v for v in json_values(text, path) if isinstance(v, dict)]
+    lists = [document.get("tracks") for document in documents if document.get("format") == FORMAT]
     return [
         {name: value for name, value in track.items() if name != "events" and _is_fact(name, value)}
-        for document in json_values(text, path)
-        if isinstance(document, dict) and document.get("format") == FORMAT
-        for track in document["tracks"]
+        for tracks in lists
+        if isinstance(tracks, list)
+        for track in tracks
+        if isinstance(track, dict)
     ]
 
 

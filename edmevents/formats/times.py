@@ -20,7 +20,7 @@ def looks_like_time(text: str) -> bool:
 
 def parse_number(text: str) -> float:
     """A finite number with a decimal point or comma, or else `ValueError`."""
-    if _NUMBER.fullmatch(text):
+    if len(text) < 100 and _NUMBER.fullmatch(text):
         plain = re.sub(r"[ '’\xa0\u202f]|[.,](?=.*[.,])", "", text)
         if math.isfinite(number := float(plain.replace(",", ".").replace("−", "-"))):
             return number

@@ -42,9 +42,10 @@ def test_cues_need_the_audio_or_a_collection(convert):
 
 def test_our_json_brings_its_paths_and_tempi(convert, stored):
     Path("x.json").write_bytes((stored / "events-v1.json").read_bytes())
-    assert convert("x.json -o x.nml --bars-before 4").status == 0
+    assert convert("x.json -o each/ -f json").status == 0
+    assert convert("each -o x.nml --bars-before 4").status == 0
     collection = read_collection("x.nml")
-    location, entry = next(iter(collection.entries().items()))
+    location, entry = min(collection.entries().items())
     assert location.endswith("/music/=été.mp3")
     assert ("4 bars to Drop 1", 54.0, 1) in collection.marks(entry)
 

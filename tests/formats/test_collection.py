@@ -1,8 +1,11 @@
+import re
 from pathlib import PurePosixPath, PureWindowsPath
 from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from edmevents.errors import EdmEventsWarning, FormatError, LimitError, UsageError
 from edmevents.events import Detections, event_table
@@ -169,3 +172,21 @@ def test_a_broken_collection(tmp_path, found, text, kind, message):
     (tmp_path / "theirs").write_text(text)
     with pytest.raises(kind, match=message):
         write_events(found, tmp_path / "out", merge=tmp_path / "theirs")
+
+
+@both_programs
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=30, suppress_health_check=list(HealthCheck))
+@given(place=st.integers(0, 99), value=st.sampled_from(["", "nan", "-9", "x", "<", "file:///%00"]))
+def test_a_damaged_collection_is_merged_or_refused(tmp_path, found, name, place, value):
+    (tmp_path / name).unlink(missing_ok=True)
+    write_events(found, tmp_path / name)
+    parts = re.split('(?<==")([^"]*)', (tmp_path / name).read_text("utf-8"))
+    parts[place % (len(parts) // 2) * 2 + 1] = value
+    (tmp_path / name).write_text("".join(parts), "utf-8")
+    try:
+        write_events(found, tmp_path / "out", merge=tmp_path / name)
+    except FormatError as error:
+        assert re.search("not valid XML|damaged cue", str(error))
+    else:
+        assert (tmp_path / "out").read_text("utf-8").count('"Drop 2"') >= 1
