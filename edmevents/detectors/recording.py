@@ -1,0 +1,77 @@
+"""The windows of one audio file and their features, each step cached on its own.
+
+A grid that varies the window length or the feature set therefore decodes and segments a file once.
+"""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from edmevents import audio
+from edmevents.cache import Arrays, Cache
+from edmevents.features import sets
+from edmevents.features.descriptors import FPS, RATE, Descriptors, describe
+from edmevents.segmentation.structure import find_boundaries
+from edmevents.segmentation.windows import Windows, fixed_centres
+
+_VERSION = 1  # of the descriptors and all that is computed from them
+_AUDIBLE = 1e-3  # RMS, relative to the loud parts
+
+
+class Recording:
+    """One file under one segmentation. It is decoded at most once, even without a cache.
+
+    Args:
+        segmentation: "mss" or "fls".
+        length: Of a window, in seconds.
+        algorithm: msaf's name for the boundary algorithm.
+    """
+
+    def __init__(
+        self, path: Path, cache: Cache, segmentation: str, length: float, algorithm: str
+    ) -> None:
+        self.path, self._cache = path, cache
+        self._fixed, self._length, self._algorithm = segmentation == "fls", length, algorithm
+
+    @cached_property
+    def windows(self) -> Windows:
+        """Silence gets no windows, and neither does a recording shorter than one."""
+        key = {"version": _VERSION, "algorithm": self._algorithm}
+        outline = self._cache.get("boundaries", self.path, key, self._outline)
+        boundaries, duration = outline["boundaries"], float(outline["duration"])
+        centres = fixed_centres(duration, self._length) if self._fixed else boundaries
+        if duration < self._length:
+            centres = centres[:0]
+        shape = self._length, self._fixed, boundaries, duration, bool(outline["pulsed"])
+        return Windows(centres[Windows(centres, *shape).hold(outline["audible"])], *shape)
+
+    def features(self, name: str, colours: str) -> np.ndarray:
+        """Windows × the columns of the set "image" or "audio"."""
+        centres = self.windows.centres
+
+        def compute() -> Arrays:
+            if name == "image":
+                return {"X": sets.image_set(self._sound, centres, self._length, colours)}
+            return {"X": sets.audio_set(self._sound, centres, self._length)}
+
+        key = {"version": _VERSION, "centres": centres.tolist(), "length": float(self._length)}
+        key |= {"colours": colours} if name == "image" else {}
+        return self._cache.get(f"{name}-features", self.path, key, compute)["X"]
+
+    @cached_property
+    def _sound(self) -> Descriptors:
+        def compute() -> Arrays:
+            return vars(describe(audio.stream(self.path, RATE)))
+
+        key = {"version": _VERSION}
+        return Descriptors(**self._cache.get("descriptors", self.path, key, compute))
+
+    def _outline(self) -> Arrays:
+        sound = self._sound
+        return {
+            "boundaries": find_boundaries(sound, self._algorithm),
+            "audible": np.unique(np.floor(np.flatnonzero(sound.rms > _AUDIBLE) / FPS)),  # seconds
+            "duration": sound.duration,
+            "pulsed": sound.pulsed,
+        }

@@ -1,0 +1,183 @@
+"""The detector of Yadati et al. (2018): for each label, an RBF-SVM on features of windows."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from edmevents.cache import Cache
+from edmevents.detectors.protocol import State, Training
+from edmevents.detectors.recording import Recording
+from edmevents.detectors.windowed import WindowedDetector
+from edmevents.errors import unknown, warn
+from edmevents.events import Track, is_sure
+from edmevents.features.images import palette
+from edmevents.features.sets import NAMES, family
+from edmevents.learning.machine import Machine
+from edmevents.parallel import worker_count
+from edmevents.segmentation.windows import Windows
+
+POSITIVE, NEGATIVE, UNUSED = 1, 0, -1
+_SETS = {"image": ("image",), "audio": ("audio",), "both": ("image", "audio")}
+_SEARCHES = ("quick", "full")
+_SLOPE = 2  # of the logistic curve from decisions to confidences: the margins get 0.12 and 0.88
+
+
+def window_targets(windows: Windows, events: pd.DataFrame, label: str) -> np.ndarray:
+    """POSITIVE where a sure event of this label starts, UNUSED where only an unsure one does."""
+    starts, named = events["start"].to_numpy(), events["label"].to_numpy() == label
+    unsure = np.where(windows.hold(starts[named]), UNUSED, NEGATIVE)
+    return np.where(windows.hold(starts[named & is_sure(events)]), POSITIVE, unsure)
+
+
+@dataclass
+class SvmDetector(WindowedDetector):
+    """The paper's pipeline. See `WindowedDetector` for the first three settings.
+
+    Args:
+        features: "image", "audio" or "both".
+        search: "quick", or "full" for the paper's nested search.
+        colours: The Matplotlib colour map of the images.
+    """
+
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "paper": {"features": "image", "search": "full"}
+    }
+    strategies: ClassVar[tuple[str, ...]] = ("EL", "TC", "CELTC", "CELFTC")
+
+    features: str = "both"
+    search: str = "quick"
+    colours: str = "jet"
+    _machines: dict[str, Machine] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.features not in _SETS:
+            raise unknown("feature set", self.features, tuple(_SETS))
+        if self.search not in _SEARCHES:
+            raise unknown("search", self.search, _SEARCHES)
+        if self.colours != "jet":  # checking loads Matplotlib
+            palette(self.colours)
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each column of `window_features`."""
+        return [name for part in _SETS[self.features] for name in NAMES[part]]
+
+    def window_features(self, recording: Recording) -> np.ndarray:
+        """A row for each of the recording's windows."""
+        return np.hstack([recording.features(part, self.colours) for part in _SETS[self.features]])
+
+    def prepare(self, audio: Path, cache: Cache) -> None:
+        """Cache the file's boundaries and features."""
+        self.window_features(self.recording(audio, cache))
+
+    def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
+        """Learn from each track's labels or, where it has none, its comments.
+
+        Returns:
+            For each label that could be learned: `k`, `C`, `gamma`, and in `top` the families of
+            the k features, the most frequent first.
+        """
+        windows, X = self._examples(tracks, training.cache)
+        sizes = [len(each) for each in windows]
+        groups = np.repeat([track.group for track in tracks], sizes)
+        weak = np.repeat([track.labels is None for track in tracks], sizes)
+        marks = [track.comments if track.labels is None else track.labels for track in tracks]
+        labels = self._learn_outline(tracks, windows)
+        self._machines, found, names = {}, {}, self.names
+        for done, label in enumerate(labels):
+            training.progress("Search", done, len(labels))
+            y = np.concatenate(
+                [window_targets(*pair, label) for pair in zip(windows, marks, strict=True)]
+            )
+            if training.strategy == "CELFTC":
+                svm = self._fit_filtered(X, y, groups, weak, training)
+            else:
+                svm = self.fit_label(X, y, groups, training)
+            if svm is None:
+                warn(f"'{label}' will never be found: it needs windows both with and without it")
+                continue
+            self._machines[label] = svm.machine_
+            families = Counter(family(names[column]) for column in svm.machine_.columns)
+            found[label] = svm.best_params_ | {"top": [name for name, _ in families.most_common()]}
+        training.progress("Search", len(labels), len(labels))
+        return found
+
+    def fit_label(
+        self,
+        X: np.ndarray,
+        y: np.ndarray,
+        groups: np.ndarray,
+        training: Training,
+        columns: np.ndarray | None = None,
+    ) -> Any:
+        """A `SearchedSvm` for one label's targets, or None if they lack a class.
+
+        With `columns`, it uses exactly those, and searches only C and γ.
+        """
+        from edmevents.learning.search import SearchedSvm
+
+        if not ((y == POSITIVE).any() and (y == NEGATIVE).any()):
+            return None
+        svm = SearchedSvm(
+            self.search,
+            class_weight="balanced",
+            n_jobs=worker_count(training.jobs),
+            random_state=training.seed % (1 << 32),
+        )
+        used = y != UNUSED
+        if columns is None:
+            return svm.fit(X[used], y[used], groups[used])
+        svm.set_params(ks=[len(columns)]).fit(X[:, columns][used], y[used], groups[used])
+        svm.machine_ = replace(svm.machine_, columns=columns[svm.machine_.columns])
+        return svm
+
+    def state(self) -> State:
+        """Each label's support vectors."""
+        arrays = {}
+        for index, machine in enumerate(self._machines.values()):
+            arrays |= machine.arrays(f"svm{index}.")
+        return State(self._outline() | {"machines": list(self._machines)}, arrays)
+
+    def restore(self, state: State) -> None:
+        """Take over what `state` returned."""
+        self._restore_outline(state.values)
+        self._machines = {
+            label: Machine.from_arrays(state.arrays, f"svm{index}.", len(self.names))
+            for index, label in enumerate(state.values["machines"])
+        }
+        if self._machines.keys() - self._lasting.keys():
+            raise ValueError("a machine belongs to no label")
+
+    def _examples(self, tracks: Sequence[Track], cache: Cache) -> tuple[list[Windows], np.ndarray]:
+        windows, rows = [], []
+        for track in tracks:
+            recording = self.recording(track.audio, cache)
+            windows.append(recording.windows)
+            rows.append(self.window_features(recording))
+        return windows, np.vstack(rows)
+
+    def _fit_filtered(
+        self, X: np.ndarray, y: np.ndarray, groups: np.ndarray, weak: np.ndarray, training: Training
+    ) -> Any:
+        """CELFTC: add the commented windows that the experts' model accepts, on its features."""
+        expert = np.where(weak, UNUSED, y)
+        first = self.fit_label(X, expert, groups, training)
+        if first is None:
+            return None
+        accepted = weak & (y == POSITIVE)
+        accepted[accepted] = first.machine_.decide(X[accepted]) > 0
+        if not accepted.any():
+            return first
+        targets = np.where(accepted, POSITIVE, expert)
+        return self.fit_label(X, targets, groups, training, first.machine_.columns)
+
+    def _confidences(self, recording: Recording) -> Mapping[str, np.ndarray]:
+        X = self.window_features(recording)
+        return {label: expit(_SLOPE * svm.decide(X)) for label, svm in self._machines.items()}
