@@ -259,7 +259,7 @@ def evaluate(
         facts.append(_folder_info(Path(reference)))
     if track_info is not None:
         facts.append(_track_info(track_info))
-    return result.evaluate_tables(
+    scored = result.evaluate_tables(
         tables[0],
         tables[1],
         criterion,
@@ -272,6 +272,11 @@ def evaluate(
         facts=facts,
         failures=failures,
     )
+    if track_info is not None:
+        known = alignment.pair_tracks(scored.groups, set(facts[-1]["track"].astype(str)))
+        if missing := [track for track in scored.groups if track not in known]:
+            warn(f"the track info lacks {alignment.some(missing, 'track')}")
+    return scored
 
 
 def _events(given: Events, side: str, on_error: Callable[[EdmEventsError], None]) -> pd.DataFrame:

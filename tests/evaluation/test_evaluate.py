@@ -225,3 +225,10 @@ def test_wrong_options_are_refused(options):
 def test_wrong_tables_are_refused(table):
     with pytest.raises(UsageError, match="the estimate"):
         evaluate(drops("a"), table)
+
+
+def test_track_info_that_lacks_a_track_gives_a_warning():
+    info = pd.DataFrame({"track": ["a.wav"], "class": ["drums"]})
+    with pytest.warns(EdmEventsWarning, match="the track info lacks the track 'b'"):
+        result = evaluate(drops("a", "b"), drops("a", "b"), track_info=info)
+    assert list(result.subsets) == ["drums", "other"]
