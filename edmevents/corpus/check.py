@@ -1,7 +1,6 @@
 """Count what a corpus holds, and find what would spoil a training or its scores."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -122,10 +121,9 @@ def _warn_of_typos(tracks: Sequence[Track]) -> None:
 
 
 def _crossing_groups(tracks: Sequence[Track]) -> Iterator[str]:
-    groups: dict[str, list[Track]] = {}
+    splits: dict[str, set[str]] = {}
     for track in tracks:
-        groups.setdefault(" ".join(re.split(r"[\s_-]+", track.group.casefold())), []).append(track)
-    for members in groups.values():
-        # A track with no split is trained on.
-        if len(splits := sorted({track.split or "train" for track in members})) > 1:
-            yield f"group '{members[0].group}' crosses the splits {' and '.join(splits)}"
+        splits.setdefault(track.group, set()).add(track.split or "train")  # as `train` takes it
+    for group, names in splits.items():
+        if len(names) > 1:
+            yield f"group '{group}' crosses the splits {' and '.join(sorted(names))}"

@@ -92,9 +92,17 @@ def _from_table(table: Table, folder: Path) -> pd.DataFrame:
     for odd in sorted(set(splits) - {"", *_SPLITS}):
         cause = f"the split '{odd}' is not train, dev or test, so its tracks are trained on"
         warn(str(table.error(splits.index(odd), cause)))
-    groups = columns.get("group") or columns.get("artist", blank)
+    groups = _one_spelling(columns.get("group") or columns.get("artist", blank))
     others = table.frame().drop(columns=list(_NAMES), errors="ignore")
     return pd.concat([_frame(names, audio, groups, splits), others], axis=1)
+
+
+def _one_spelling(groups: Sequence[str]) -> list[str]:
+    """Ann Lee, ANN LEE and ann-lee are one artist, who must not end up in two folds."""
+    first: dict[str, str] = {}
+    plain = (unicodedata.normalize("NFKC", group).casefold().rstrip(".") for group in groups)
+    keys = (re.sub(r"[\s_-]+", " ", text) for text in plain)
+    return [first.setdefault(key, group) for key, group in zip(keys, groups, strict=True)]
 
 
 def _frame(

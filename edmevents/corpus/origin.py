@@ -68,7 +68,7 @@ def read_origin(folder: StrPath) -> Origin:
     for name, value in stated.items():
         if not isinstance(value, str):
             raise FormatError(f"{path}: '{name}' is not a string")
-    return Origin(**stated)
+    return Origin(**{name: value.strip().lower() for name, value in stated.items()})
 
 
 def write_origin(folder: Path, origin: Origin) -> None:

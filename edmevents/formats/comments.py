@@ -67,7 +67,7 @@ def read_comments(
         LimitError: It is too large or too deeply nested.
     """
     text, words = read_text(path), Keywords(keywords)
-    if _JSON.match(text):
+    if _JSON.match(text) or Path(path).suffix.lower() == ".json":
         comments = list(_from_json(json_values(text, path), path, words))
     else:
         comments = list(_from_table(parse_table(text, path, _NAMES), words))
@@ -134,7 +134,7 @@ def _from_json(values: list[Any], path: StrPath, words: Keywords) -> Iterator[_C
         if key in seen:  # pages overlap when somebody comments between two requests
             continue
         seen.add(key)
-        track = str(item.get("track_id") or "")
+        track = str(item.get("track_id") or "").removesuffix(".0")
         timed = words.timed(text) if math.isnan(time) and "body" not in item else []
         for seconds, labels in timed or [(time, words.labels(text))]:
             yield _Comment(track, seconds, labels, text)

@@ -55,6 +55,12 @@ def test_name_and_audio_imply_each_other(folder, manifest):
     assert [(t.name, t.audio) for t in read_corpus(root)] == [("a", root / "x" / "a.wav")]
 
 
+def test_an_artist_has_one_spelling(folder):
+    manifest = "audio,artist\na,Zoë Li\nb,ZOE\u0308-LI\nc,Zoe\nd,\n"
+    groups = read_manifest(folder({"tracks.csv": manifest}))["group"]
+    assert groups.tolist() == ["Zoë Li", "Zoë Li", "Zoe", "d"]
+
+
 def test_labels_may_name_the_audio_file(folder):
     labels = "filename\tonset\toffset\tevent_label\naudio/One.wav\t1\t2\tdog\ntwo.mp3\t\t\t\n"
     manifest = "track,audio\n1,audio/one.wav\n2,audio/two.wav\n"

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from edmevents import audio
+from edmevents import audio, detect
 from edmevents.corpus import read_corpus, read_origin
 from edmevents.corpus.listeners import simulate_comments
 from edmevents.corpus.synth import RATE, form, synth_track, write_corpus
 from edmevents.corpus.synth.form import Section
 from edmevents.errors import UsageError
-from edmevents.events import event_table
+from edmevents.evaluation import StartWithin, score
+from edmevents.events import event_table, join_tracks
 
 
 def level(samples, start, end):
@@ -73,6 +74,12 @@ def test_a_written_corpus_reads_back(tmp_path):
     assert tracks[0].labels["end"].max() < audio.duration(tracks[0].audio) < 70
     assert read_origin(tmp_path).source == "synthetic"
     assert write_corpus(tmp_path, 1, short=True)[0].labels.equals(made[0].labels)
+
+
+def test_a_model_of_real_tracks_finds_the_events(tmp_path):
+    tracks = write_corpus(tmp_path, 4)
+    reference = join_tracks({track.name: track.labels for track in tracks})
+    assert score(reference, detect(tmp_path).events, StartWithin(0.5)).overall.f_measure > 0.6
 
 
 def test_the_users_tables_are_never_replaced(tmp_path):
