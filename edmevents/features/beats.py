@@ -31,7 +31,7 @@ def track_beats(levels: np.ndarray, fps: float) -> tuple[np.ndarray, bool]:
         first = round(before * fps)
         part = levels[first : round(after * fps)].astype(np.float32)
         flux = np.maximum(np.diff(part, axis=0, prepend=part[:1]), 0).mean(1)
-        if tempo := _tempo(flux, fps):
+        if not _steady(part, fps) and (tempo := _tempo(flux, fps)):
             options = {"sr": fps, "hop_length": 1, "bpm": tempo, "trim": False}
             times = (first + beat_track(onset_envelope=flux, **options)[1]) / fps
             pulsed = True
@@ -49,12 +49,19 @@ def beat_features(beats: np.ndarray) -> np.ndarray:
     return np.array([60 / np.median(gaps), len(beats), gaps.mean(), gaps.std()], np.float32)
 
 
+def _steady(levels: np.ndarray, fps: float) -> bool:
+    """True for silence and for held tones, whose flutter from frame to frame repeats too."""
+    step = round(fps / 10)
+    tenths = uniform_filter1d(levels, step, axis=0)[::step]
+    return len(tenths) < 2 or np.percentile(np.abs(np.diff(tenths, axis=0)).mean(1), 95) < 1
+
+
 def _tempo(flux: np.ndarray, fps: float) -> float | None:
     """The tempo, 90 to 180 a minute, at which onsets best repeat; None if no better than chance."""
     tempi = np.geomspace(90, 180, 400)
     lags = np.array([1, 2, 4, 8])[:, None] * 60 * fps / tempi
     pulse = flux - uniform_filter1d(flux, round(fps / 2))
-    if len(flux) <= lags.max() or pulse.std() < 0.1:
+    if len(flux) <= lags.max() or not pulse.any():
         return None
     size = next_fast_len(2 * len(flux), real=True)
     echo = irfft(np.abs(rfft(pulse, size)) ** 2, size)[: len(flux)]

@@ -9,9 +9,9 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Machine:
-    """Decides by Σ weight · exp(−gamma · |z − vector|²) + bias, for z = (x[columns] − mean) / scale.
+    """Decides by Σ weight · exp(−gamma · |z − vector|²) + bias.
 
-    `vectors` are support vectors × columns, as they were before scaling.
+    z is (x[columns] − mean) / scale. `vectors` are support vectors × columns, before scaling.
     """
 
     columns: np.ndarray
