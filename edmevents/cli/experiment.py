@@ -73,6 +73,7 @@ def experiment(
     if tables := study.report():
         header, *lines = tables[0].lines()
         if len(lines) <= _MAX_PRINTED_ROWS:
+            print(console.plain(f"Event F ({study.data['corpus'].about['description']})"))
             console.print_table(header, lines, left=len(tables[0].stub))
         console.note(f"Wrote {folder / PAGE}, and the tables beside it")
     else:

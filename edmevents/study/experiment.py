@@ -11,7 +11,7 @@ from filelock import FileLock
 
 from edmevents import detectors, parallel
 from edmevents.cache import Cache
-from edmevents.errors import EdmEventsError, UsageError, unknown
+from edmevents.errors import EdmEventsError, UsageError, unknown, warn
 from edmevents.files import check_writable
 from edmevents.learning.strategies import reveal
 from edmevents.study import store
@@ -21,7 +21,7 @@ from edmevents.study.configuration import Configuration
 from edmevents.study.data import Data, load_data
 from edmevents.study.grid import Grid, Source, read_grid
 from edmevents.study.plan import Cell, Only, plan, select
-from edmevents.study.report import write_report
+from edmevents.study.report import omissions, write_report
 from edmevents.study.results import load_results
 from edmevents.study.tables import Table
 
@@ -87,8 +87,8 @@ class Experiment:
         with cluster(scheduler) if scheduler else local as mapper:
             each = partial(mapper, progress=progress)
             tasks = _feature_tasks(cells)
-            errors = each(partial(prepare_track, cache), tasks, stage="Features")
-            unreadable = {audio: e for (audio, _), e in zip(tasks, errors, strict=True) if e}
+            prepared = each(partial(prepare_track, cache), tasks, stage="Features")
+            unreadable = {audio: e for (audio, _), e in zip(tasks, prepared, strict=True) if e}
             if len(unreadable) == len(tasks):
                 raise EdmEventsError(f"no track could be read; {unreadable[tasks[0][0]]}")
             if refit and folder.is_dir():
@@ -128,7 +128,10 @@ class Experiment:
                 "unfinished": sum(not stored.isdisjoint(t.cells) for t in trials) - len(finished),
             }
             store.write(self.folder / store.RUN, index)
-            return write_report(load_results(self.folder), self.folder)
+            results = load_results(self.folder)
+            for line in omissions(results):
+                warn(line)
+            return write_report(results, self.folder)
 
 
 def _feature_tasks(cells: Sequence[Cell]) -> list[tuple[Path, list[Configuration]]]:

@@ -72,7 +72,10 @@ def read_grid(path: Path) -> Grid:
 
 
 def _grid(content: dict[str, Any], path: Path) -> Grid:
-    _check_keys(content, (*_GRID_KEYS, *_SWEEP_KEYS), "key above the first [[sweep]]")
+    try:
+        _check_keys(content, (*_GRID_KEYS, *_SWEEP_KEYS), "key")
+    except UsageError as error:
+        raise UsageError(f"{error}. A detector's setting belongs in a [[sweep]]") from error
     shared = {"detector": detectors.DEFAULT} | {k: content[k] for k in _SWEEP_KEYS if k in content}
     sweeps = [shared | _typed(dict, "sweep", sweep) for sweep in _listed(content.get("sweep", {}))]
     folds = _count("folds", content.get("folds", 5), 2)
@@ -80,6 +83,9 @@ def _grid(content: dict[str, Any], path: Path) -> Grid:
     for sweep in sweeps:
         for key in sweep.keys() & _GRID_KEYS:
             raise UsageError(f"'{key}' holds for the whole grid: put it above the first [[sweep]]")
+        for key in _SWEEP_KEYS:
+            if sweep.get(key) == []:
+                raise UsageError(f"'{key}' is an empty list")
         for name in _listed(sweep["detector"]):
             _choice("detector", name, detectors.NAMES)
         repeats = _count("repeats", sweep.get("repeats", 1), 1)
@@ -120,9 +126,6 @@ def _source(entry: Any, key: str, folder: Path) -> Source | None:
 
 def _expand(sweep: Mapping[str, Any]) -> Iterator[Configuration]:
     """A sweep's combinations. Each setting goes to those of its detectors that have it."""
-    for key, values in sweep.items():
-        if values == [] and key in _SWEEP_KEYS:
-            raise UsageError(f"'{key}' is an empty list")
     defaults = {
         name: detectors.settings_of(detectors.make_detector(name))
         for name in _listed(sweep["detector"])
@@ -167,7 +170,9 @@ def _labels(sweep: Mapping[str, Any]) -> list[tuple[str, float]]:
             raise UsageError(f"'expert_share' takes numbers from 0 to 1, not {given!r}")
         if given == 0 and name in ("EL", "CELFTC") and len(names) > 1:
             continue
-        share = float(strategies.expert_share(name, None if name == "TC" else given))
+        share = float(
+            strategies.expert_share(name, None if name == "TC" and len(names) > 1 else given)
+        )
         if name in ("CELTC", "CELFTC") and share in (0, 1):
             name = "EL" if share else "TC"
         pairs.append((name, share))

@@ -75,7 +75,7 @@ def paper_tables(outcomes: Sequence[Outcome], *, same_data: bool) -> list[Table]
 
 
 def anchor(
-    outcomes: Sequence[Outcome], tests: Sequence[str] = ("test", "folds", "dev"), **wanted: Any
+    outcomes: Sequence[Outcome], tests: Sequence[str] = ("test", "folds", "dev"), /, **wanted: Any
 ) -> Outcome | None:
     """The outcome with these values that has the earliest of `tests`, and a window nearest 15 s."""
     return min(
@@ -120,7 +120,7 @@ def _with_published(table: Table, same_data: bool) -> Table:
     return replace(table, name=f"Table {table.name}", note=table.note + source, entries=entries)
 
 
-def _entry(
+def measure_entry(
     outcome: Outcome, row: tuple[str, ...], measure: str, prefix: str = "", *, folds: bool = False
 ) -> Entry:
     """A measure of the event `row[0]`: pooled, or as mean and deviation over the folds."""
@@ -205,7 +205,7 @@ def _scores(name: str, outcome: Outcome | None) -> Table | None:
     own = outcome.configuration
     distances = own.has(segmentation="mss")
     measures = [measure for measure in _MEASURES if distances or "dist" not in measure]
-    entries = [_entry(outcome, (label,), m) for label in outcome.events for m in measures]
+    entries = [measure_entry(outcome, (label,), m) for label in outcome.events for m in measures]
     title = f"{'The naive detector' if own.detector == 'naive' else own.labels}: {_setup(outcome)}"
     note = f"{_F_NOTE} {_DISTANCE_NOTE}" if distances else _F_NOTE
     return Table(name, title, note, ("event",), entries)
@@ -220,7 +220,7 @@ def _shares(
     strategies = {"CELTC": "CELTC", "CELFTC": "CELFTC", "EL": "EL@p", "ATC": "ATC"}
     shares = sorted({one.configuration.expert_share for one in with_shares(outcomes)})
     entries = [
-        _entry(outcome, (label, f"{100 * share:g}%"), measure, column)
+        measure_entry(outcome, (label, f"{100 * share:g}%"), measure, column)
         for label in first.events
         for share in shares
         for measure in (("abs_dist", "ea_dist") if distances else ("fs_avg", "event F"))
@@ -237,7 +237,7 @@ def _cross_validation(outcomes: Sequence[Outcome]) -> Table | None:
     if first is None:
         return None
     entries = [
-        _entry(outcome, (label, name), measure, folds=True)
+        measure_entry(outcome, (label, name), measure, folds=True)
         for label in first.events
         for name, outcome in _variants_of(outcomes, first)
         for measure in ("fs_avg", "event F", "abs_dist", "ea_dist")
@@ -253,7 +253,7 @@ def _second_source(outcomes: Sequence[Outcome]) -> Table | None:
     if first is None:
         return None
     entries = [
-        _entry(outcome, (label,), measure, outcome.configuration.labels)
+        measure_entry(outcome, (label,), measure, outcome.configuration.labels)
         for label in first.events
         for measure in ("fs_avg", "event F")
         for strategy, share in (("CELFTC", 0.6), ("EL", 1))
@@ -276,7 +276,7 @@ def _window_lengths(outcomes: Sequence[Outcome]) -> Table:
         if first is None or len(tried) < 2:
             continue
         entries += [
-            _entry(outcome, (label, name), measure, length)
+            measure_entry(outcome, (label, name), measure, length)
             for label in first.events
             for measure in ("fs_avg", "event F")
             for length, outcome in tried.items()

@@ -3,6 +3,7 @@
 import base64
 import html
 import re
+from collections import Counter
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -53,14 +54,18 @@ def preface(results: Results) -> list[str]:
         for key, data in results.data.items()
     ]
     cells = [cell for trial in results.trials for cell in trial.cells]
-    repeats: dict[str, int] = {}
-    for trial in results.trials:
-        repeats[str(trial.configuration)] = repeats.get(str(trial.configuration), 0) + 1
+    repeats = Counter(str(trial.configuration) for trial in results.trials)
     counts = " or ".join(map(str, sorted(set(repeats.values()))))
     checksums = " and ".join(data["checksum"][:12] for data in results.data.values())
     lines.append(f"Configurations: {len(repeats)}. Repeats of each: {counts}. Data: {checksums}.")
     versions = sorted({item for cell in cells for item in cell["versions"].items()})
     lines.append(f"Versions: {', '.join(map(' '.join, versions))}.")
+    return lines + omissions(results)
+
+
+def omissions(results: Results) -> list[str]:
+    """What the tables do not cover."""
+    lines, cells = [], [cell for trial in results.trials for cell in trial.cells]
     if results.unfinished:
         lines.append(
             f"Left out, since some of their folds are missing: {results.unfinished} trials."
