@@ -34,10 +34,10 @@ from edmevents.views.sheets import Sheet
 
 EMBED_MINUTES = 30  # a page with no more audio than this holds it, unless told otherwise
 MAX_EMBED_HOURS = 2.5  # at 320 kbit/s in Base64, about the longest text that Chromium can hold
-MAX_MARKS = 20_000  # events, reference events and comments of one track
+MAX_MARKS = 10_000  # events, reference events and comments of one track
 
 _ASSETS = Path(__file__).with_name("assets")
-_STYLES = ("page", "timeline")
+_STYLES = ("theme", "page", "timeline", "lists", "narrow")
 # Each script comes after those that it imports.
 _SCRIPTS = ("text", "dom", "editor", "player", "waveform", "timeline", "lanes", "tables", "index")
 _LOSSLESS_BYTES = 30e6  # a page that holds more audio than this holds lossless files as MP3

@@ -85,7 +85,8 @@ def test_typed_times_are_checked_and_the_focus_stays(player):
     player.until("document.activeElement.ariaLabel === 'end: break at 0:01.50'")
     page.get_by_label("delete: drop at 0:12").press("Enter")
     player.until("document.activeElement.ariaLabel === 'play: drop at 0:26.00'")
-    assert player.saved() == [["break", 1.5, 24], GIVEN[0], GIVEN[3]]
+    player.press("1", ".")  # nudges the new drop, not the one whose row has the focus
+    assert player.saved() == [["drop", 0.05, 0.05], ["break", 1.5, 24], GIVEN[0], GIVEN[3]]
 
 
 def test_a_finger_moves_only_the_selected_event(view, track, labels):

@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+import soundfile
 from pytest import approx
 from scipy.signal import correlate
 
@@ -167,3 +168,19 @@ def test_every_control_has_a_name_for_screen_readers(view, folder):
     ]
     assert all(names)
     assert {"Position in the track", "delete: drop at 0:10.00", "0:15.0 – 0:18.0 break"} < {*names}
+
+
+def test_a_long_mix_is_linked_opens_zoomed_in_and_jumps_to_its_end(view, tmp_path):
+    soundfile.write(mix := tmp_path / "mix.wav", np.zeros(1860 * 8000, np.int16), 8000)
+    drops = event_table("drop", np.arange(50, 1851, 30), track="mix")
+    (found := tmp_path / "found.csv").write_text(csv_text(drops))
+    player = view(mix, "--events", found)
+    assert (tmp_path / "page.html").stat().st_size < 1e6
+    assert player.page.is_enabled("#zoom-out")
+    player.page.focus("#wave")
+    player.landing("End")
+    assert player.landing("p") == approx(1846, abs=0.05)
+    for mark, box in [(".chip.selected", "#wave"), ("tr.selected", "#event-list")]:
+        inner, outer = (player.page.locator(name).bounding_box() for name in (mark, box))
+        axis, size = ("x", "width") if box == "#wave" else ("y", "height")
+        assert 0 <= inner[axis] - outer[axis] < outer[size]

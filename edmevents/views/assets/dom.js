@@ -30,6 +30,14 @@ export function fill(parent, children) {
   parent.replaceChildren(fragment);
 }
 
+/** Scroll a list to one of its items. scrollIntoView would also scroll the player out of sight. */
+export function reveal(list, item) {
+  const [outer, inner] = [list.getBoundingClientRect(), item.getBoundingClientRect()];
+  const above = inner.top - inner.height - outer.top;
+  list.scrollTop += Math.min(above, 0) + Math.max(inner.bottom - outer.bottom, 0);
+  list.scrollLeft += Math.min(inner.left - outer.left, 0) + Math.max(inner.right - outer.right, 0);
+}
+
 /** Tell the user something; a screen reader speaks it. */
 export function say(message) {
   byId("status").textContent = message;

@@ -37,9 +37,15 @@ export class Editor extends EventTarget {
     this.#restoreDraft();
   }
 
-  get selected() { return this.track.events.find(({ id }) => id === this.#selected); }
-  get canUndo() { return this.#done.length > 0; }
-  get canRedo() { return this.#undone.length > 0; }
+  get selected() {
+    return this.track.events.find(({ id }) => id === this.#selected);
+  }
+  get canUndo() {
+    return this.#done.length > 0;
+  }
+  get canRedo() {
+    return this.#undone.length > 0;
+  }
 
   show(track, event = null) {
     const other = track !== this.track;
@@ -110,8 +116,12 @@ export class Editor extends EventTarget {
     say(checked ? "Track checked" : "Track not checked");
   }
 
-  undo() { this.#travel(this.#done, this.#undone, "Undone"); }
-  redo() { this.#travel(this.#undone, this.#done, "Redone"); }
+  undo() {
+    this.#travel(this.#done, this.#undone, "Undone");
+  }
+  redo() {
+    this.#travel(this.#undone, this.#done, "Redone");
+  }
 
   /** The label file of these tracks, which from now on count as saved. */
   save(tracks) {
@@ -151,7 +161,8 @@ export class Editor extends EventTarget {
 
   #storeDraft() {
     const draft = this.tracks.flatMap((track, number) =>
-      track.touched ? [{ number, ...stateOf(track), unsaved: this.unsaved.has(track) }] : []);
+      track.touched ? [{ number, ...stateOf(track), unsaved: this.unsaved.has(track) }] : [],
+    );
     try {
       localStorage.setItem(page.id, JSON.stringify(draft));
     } catch (error) {
@@ -173,7 +184,9 @@ export class Editor extends EventTarget {
       if (unsaved) this.unsaved.add(track);
     }
     if (draft.length) {
-      say(`Your corrections to ${count(draft.length, "track")} are restored. Undo takes them back.`);
+      say(
+        `Your corrections to ${count(draft.length, "track")} are restored. Undo takes them back.`,
+      );
     }
   }
 }

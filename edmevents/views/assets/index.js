@@ -1,6 +1,6 @@
 // The list of a folder's tracks, each with a small waveform and its stops.
 
-import { byId, fill, make } from "./dom.js";
+import { byId, fill, make, reveal } from "./dom.js";
 import { count } from "./text.js";
 import { drawWaveform } from "./waveform.js";
 
@@ -13,19 +13,29 @@ export class Index {
   constructor(editor, player) {
     [this.#editor, this.#player] = [editor, player];
     const watcher = new IntersectionObserver((entries) => {
-      for (const { target: { track }, isIntersecting } of entries) {
+      for (const {
+        target: { track },
+        isIntersecting,
+      } of entries) {
         if (isIntersecting) this.#inSight.add(track);
         else this.#inSight.delete(track);
         this.#draw(track);
       }
     });
-    fill(byId("index").querySelector("ol"), editor.tracks.map((track) => {
-      const parts = [make("b", { dir: "auto" }, track.name), " ", make("small"), make("canvas")];
-      const button = make("button", { track, title: track.name, onclick: () => this.#open(track) }, ...parts);
-      this.#buttons.set(track, button);
-      watcher.observe(button);
-      return make("li", {}, button);
-    }));
+    fill(
+      byId("index").querySelector("ol"),
+      editor.tracks.map((track) => {
+        const parts = [make("b", { dir: "auto" }, track.name), " ", make("small"), make("canvas")];
+        const button = make(
+          "button",
+          { track, title: track.name, onclick: () => this.#open(track) },
+          ...parts,
+        );
+        this.#buttons.set(track, button);
+        watcher.observe(button);
+        return make("li", {}, button);
+      }),
+    );
     const drawAll = () => {
       editor.tracks.forEach((track) => this.#draw(track));
       this.#drawTitle();
@@ -39,7 +49,8 @@ export class Index {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
     byId("search").oninput = ({ target }) => {
       const wanted = folded(target.value);
-      for (const [{ name }, button] of this.#buttons) button.parentElement.hidden = !folded(name).includes(wanted);
+      for (const [{ name }, button] of this.#buttons)
+        button.parentElement.hidden = !folded(name).includes(wanted);
     };
     drawAll();
     this.#markCurrent();
@@ -56,7 +67,6 @@ export class Index {
     const [first] = this.#player.stops(track);
     if (first) this.#player.jump(first, track);
     else this.#editor.show(track);
-    scrollTo(0, 0); // on a phone the list is below the player
   }
 
   #counted(tracks) {
@@ -72,16 +82,18 @@ export class Index {
   #draw(track) {
     const [, summary, canvas] = this.#buttons.get(track).children;
     summary.textContent = (track.checked ? "✓ " : "") + this.#counted([track]);
-    if (this.#inSight.has(track)) drawWaveform(canvas, track, { events: this.#player.stops(track) });
+    if (this.#inSight.has(track))
+      drawWaveform(canvas, track, { events: this.#player.stops(track) });
   }
 
   #markCurrent() {
     for (const [track, button] of this.#buttons) button.ariaCurrent = track === this.#editor.track;
-    // Not scrollIntoView, which would also scroll the page away from the player.
-    const list = byId("index").querySelector("ol");
-    const [outer, inner] = [list, this.#buttons.get(this.#editor.track)].map((e) => e.getBoundingClientRect());
-    list.scrollTop += Math.min(inner.top - outer.top, 0) + Math.max(inner.bottom - outer.bottom, 0);
+    reveal(byId("index").querySelector("ol"), this.#buttons.get(this.#editor.track));
   }
 }
 
-const folded = (text) => text.normalize("NFD").replace(/\p{Mark}/gu, "").toLowerCase();
+const folded = (text) =>
+  text
+    .normalize("NFD")
+    .replace(/\p{Mark}/gu, "")
+    .toLowerCase();

@@ -22,7 +22,8 @@ export class Lanes {
     [this.#editor, this.#player, this.#timeline] = [editor, player, timeline];
     for (const label of page.labels) {
       const lane = make("div");
-      lane.ondblclick = (click) => click.target === lane && editor.add(label, timeline.timeAt(click));
+      lane.ondblclick = (click) =>
+        click.target === lane && editor.add(label, timeline.timeAt(click));
       const name = make("span", { title: label.name }, label.name);
       byId("event-lanes").append(make("div", { className: "lane" }, name, lane));
       this.#lanes.set(label.name, lane);
@@ -37,25 +38,40 @@ export class Lanes {
     const { track, selected } = this.#editor;
     if (this.#drawn !== track.events) {
       this.#drawn = track.events;
-      this.#marks = new Map(track.events.map((event) => [event.id, [this.#handle(event), mark(event)]]));
+      this.#marks = new Map(
+        track.events.map((event) => [event.id, [this.#handle(event), mark(event)]]),
+      );
       for (const [label, lane] of this.#lanes) {
         const own = track.events.filter((event) => event.label === label);
-        fill(lane, own.map(({ id }) => this.#marks.get(id)[0]));
+        fill(
+          lane,
+          own.map(({ id }) => this.#marks.get(id)[0]),
+        );
       }
-      fill(byId("shades"), track.events.map(({ id }) => this.#marks.get(id)[1]));
+      fill(
+        byId("shades"),
+        track.events.map(({ id }) => this.#marks.get(id)[1]),
+      );
       this.#thinOut();
     }
-    for (const [id, [element]] of this.#marks) element.classList.toggle("selected", id === selected?.id);
+    for (const [id, [element]] of this.#marks)
+      element.classList.toggle("selected", id === selected?.id);
   }
 
   #drawContext() {
     const { reference, comments } = this.#editor.track;
     const draw = (lane, events, element) => {
       lane.parentElement.hidden = !events;
-      fill(lane, (events ?? []).map((event, i) => {
-        const title = describe(event) + (event.text ? `: ${event.text}` : "");
-        return Object.assign(element(event, i), { title, onclick: () => this.#player.jump(event) });
-      }));
+      fill(
+        lane,
+        (events ?? []).map((event, i) => {
+          const title = describe(event) + (event.text ? `: ${event.text}` : "");
+          return Object.assign(element(event, i), {
+            title,
+            onclick: () => this.#player.jump(event),
+          });
+        }),
+      );
     };
     draw(byId("reference-lane"), reference, chip);
     draw(byId("comment-lane"), comments, (event, i) => styled(mark(event), { tier: i % TIERS }));
@@ -70,7 +86,10 @@ export class Lanes {
       lane.classList.toggle("crowded", crowded(events.filter((event) => event.label === label)));
     }
     // The reference shares one lane, where a flag's text would soon cover its neighbours.
-    byId("reference-lane").classList.toggle("crowded", this.#timeline.width < 600 || crowded(reference ?? []));
+    byId("reference-lane").classList.toggle(
+      "crowded",
+      this.#timeline.width < 600 || crowded(reference ?? []),
+    );
   }
 
   #handle(event) {
@@ -96,7 +115,8 @@ export class Lanes {
       .flatMap((other) => (other === event ? [] : [other.start, other.end]))
       .filter((time) => Math.abs(time - origin) > timeline.seconds(SNAP_PIXELS));
     const preview = (events) => {
-      for (const each of events) this.#marks.get(each.id)?.forEach((element) => place(element, each));
+      for (const each of events)
+        this.#marks.get(each.id)?.forEach((element) => place(element, each));
     };
     let times = {};
     editor.select(event);
@@ -105,7 +125,7 @@ export class Lanes {
       move: (pixels, { altKey }) => {
         const time = origin + timeline.seconds(pixels);
         const near = edges.find((edge) => Math.abs(edge - time) < timeline.seconds(SNAP_PIXELS));
-        times = editor.moved(event, part, altKey ? time : near ?? time);
+        times = editor.moved(event, part, altKey ? time : (near ?? time));
         timeline.held = true;
         preview(editor.changed(event, times));
       },

@@ -14,7 +14,8 @@ const NUDGE = 0.05; // seconds
 document.body.classList.toggle("folder", page.tracks.length > 1);
 byId("lead-in").value = page.leadIn;
 byId("target").append(...page.labels.map(({ name }) => new Option(name, name)));
-if (page.tracks.length > 1 && page.labels.some(({ name }) => name === "drop")) byId("target").value = "drop";
+if (page.tracks.length > 1 && page.labels.some(({ name }) => name === "drop"))
+  byId("target").value = "drop";
 
 const editor = new Editor();
 const player = new Player(editor);
@@ -47,11 +48,15 @@ function write(id, text) {
 function drawHeader() {
   const { name, duration, tempo, events, checked } = editor.track;
   const counts = page.labels.map((label) =>
-    count(events.filter((event) => event.label === label.name).length, label.name));
+    count(events.filter((event) => event.label === label.name).length, label.name),
+  );
   write("name", name);
-  write("facts", [clock(duration), tempo && `${Math.round(tempo)} BPM`, ...counts].filter(Boolean).join(" · "));
+  write(
+    "facts",
+    [clock(duration), tempo && `${Math.round(tempo)} BPM`, ...counts].filter(Boolean).join(" · "),
+  );
   write("save-checked", `Save ${checkedTracks().length} checked`);
-  byId("save-checked").disabled = !checkedTracks().length;
+  byId("save-checked").hidden = !checkedTracks().length;
   byId("save").classList.toggle("unsaved", editor.unsaved.size > 0);
   byId("undo").disabled = !editor.canUndo;
   byId("redo").disabled = !editor.canRedo;
@@ -75,7 +80,10 @@ function drawTransport() {
 
 /** Not during playback, when a screen reader would talk over the music. */
 function drawPosition() {
-  Object.assign(byId("wave"), { ariaValueNow: player.time.toFixed(1), ariaValueText: clock(player.time, 1) });
+  Object.assign(byId("wave"), {
+    ariaValueNow: player.time.toFixed(1),
+    ariaValueText: clock(player.time, 1),
+  });
 }
 
 editor.addEventListener("change", drawHeader);
@@ -87,15 +95,15 @@ addEventListener("beforeunload", (leaving) => editor.unsaved.size && leaving.pre
 editor.show(editor.track);
 
 const buttons = {
-  "play": () => player.toggle(),
-  "next": () => player.step(1),
-  "previous": () => player.step(-1),
+  play: () => player.toggle(),
+  next: () => player.step(1),
+  previous: () => player.step(-1),
   "zoom-in": () => timeline.zoom(2),
   "zoom-out": () => timeline.zoom(1 / 2),
   "zoom-all": () => timeline.zoom(0),
-  "undo": () => editor.undo(),
-  "redo": () => editor.redo(),
-  "save": () => afterTyping(() => save(knownTracks())),
+  undo: () => editor.undo(),
+  redo: () => editor.redo(),
+  save: () => afterTyping(() => save(knownTracks())),
   "save-checked": () => afterTyping(() => save(checkedTracks())),
   "show-keys": () => byId("keys").showModal(),
 };
@@ -107,31 +115,33 @@ addEventListener("click", ({ detail, target }) => {
   if (pressed && pressed === document.activeElement) pressed.blur();
 });
 
-const onSelected = (act) => () => (editor.selected ? act(editor.selected) : say("Select an event first"));
-const retime = (part, time) => onSelected((event) => editor.update(event, editor.moved(event, part, time(event))));
+const onSelected = (act) => () =>
+  editor.selected ? act(editor.selected) : say("Select an event first");
+const retime = (part, time) =>
+  onSelected((event) => editor.update(event, editor.moved(event, part, time(event))));
 
 const keys = {
   " ": buttons.play,
-  "n": buttons.next,
-  "p": buttons.previous,
-  "r": onSelected((event) => player.jump(event)),
-  "j": () => index.step(1),
-  "k": () => index.step(-1),
-  "arrowright": ({ shiftKey }) => player.seek(player.time + (shiftKey ? 0.1 : 5)),
-  "arrowleft": ({ shiftKey }) => player.seek(player.time - (shiftKey ? 0.1 : 5)),
+  n: buttons.next,
+  p: buttons.previous,
+  r: onSelected((event) => player.jump(event)),
+  j: () => index.step(1),
+  k: () => index.step(-1),
+  arrowright: ({ shiftKey }) => player.seek(player.time + (shiftKey ? 0.1 : 5)),
+  arrowleft: ({ shiftKey }) => player.seek(player.time - (shiftKey ? 0.1 : 5)),
   "+": buttons["zoom-in"],
   "=": buttons["zoom-in"],
   "-": buttons["zoom-out"],
-  "0": buttons["zoom-all"],
+  0: buttons["zoom-all"],
   "?": buttons["show-keys"],
-  "s": retime("start", () => player.time),
-  "e": retime("end", () => player.time),
+  s: retime("start", () => player.time),
+  e: retime("end", () => player.time),
   ",": retime("whole", ({ start }) => start - NUDGE),
   ".": retime("whole", ({ start }) => start + NUDGE),
-  "u": onSelected((event) => editor.update(event, { unsure: !event.unsure })),
-  "c": () => editor.check(!editor.track.checked),
-  "delete": onSelected((event) => editor.remove(event)),
-  "backspace": onSelected((event) => editor.remove(event)),
+  u: onSelected((event) => editor.update(event, { unsure: !event.unsure })),
+  c: () => editor.check(!editor.track.checked),
+  delete: onSelected((event) => editor.remove(event)),
+  backspace: onSelected((event) => editor.remove(event)),
 };
 page.labels.slice(0, 9).forEach((label, i) => (keys[i + 1] = () => editor.add(label, player.time)));
 

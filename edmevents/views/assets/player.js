@@ -31,9 +31,15 @@ export class Player extends EventTarget {
     this.#load(0);
   }
 
-  get time() { return this.#audio.readyState ? this.#audio.currentTime : this.#wanted; }
-  get playing() { return !this.#audio.paused && !this.#audio.error; }
-  get leadIn() { return Math.max(byId("lead-in").valueAsNumber || 0, 0); }
+  get time() {
+    return this.#audio.readyState ? this.#audio.currentTime : this.#wanted;
+  }
+  get playing() {
+    return !this.#audio.paused && !this.#audio.error;
+  }
+  get leadIn() {
+    return Math.max(byId("lead-in").valueAsNumber || 0, 0);
+  }
 
   /** The events of a track that "next" and "previous" stop at. */
   stops(track) {
@@ -104,9 +110,11 @@ export class Player extends EventTarget {
 
   #load(time) {
     const { audio, chosen } = this.#editor.track;
-    const held = () => new Blob([fromBase64(byId(audio.element).textContent)], { type: audio.type });
+    const held = () =>
+      new Blob([fromBase64(byId(audio.element).textContent)], { type: audio.type });
     URL.revokeObjectURL(this.#audio.src);
-    this.#sources = chosen || audio.element ? [URL.createObjectURL(chosen ?? held())] : [...audio.urls];
+    this.#sources =
+      chosen || audio.element ? [URL.createObjectURL(chosen ?? held())] : [...audio.urls];
     this.#audio.src = this.#sources.shift();
     [this.#wanted, this.#cue] = [time, null];
     byId("no-audio").hidden = true;

@@ -1,6 +1,6 @@
 // The events as a table to edit, and the reference and the comments as lists.
 
-import { byId, colourOf, fill, make, page, say, styled } from "./dom.js";
+import { byId, colourOf, fill, make, page, reveal, say, styled } from "./dom.js";
 import { isPoint } from "./editor.js";
 import { clock, describe, parseClock } from "./text.js";
 
@@ -10,6 +10,7 @@ export class Tables {
   #editor;
   #player;
   #body = byId("events").tBodies[0];
+  #refocusing = false; // the focus is being put back, which selects nothing
   #rows = new Map(); // by event id. A row outlives changes to its event, and so keeps the focus.
 
   constructor(editor, player) {
@@ -17,7 +18,11 @@ export class Tables {
     page.labels.forEach((label, i) => {
       const title = `Add ${label.name} at the playhead${i < 9 ? ` (${i + 1})` : ""}`;
       const onclick = () => editor.add(label, player.time);
-      const button = make("button", { title, ariaLabel: `Add ${label.name}`, onclick }, `+ ${label.name}`);
+      const button = make(
+        "button",
+        { title, ariaLabel: `Add ${label.name}`, onclick },
+        `+ ${label.name}`,
+      );
       byId("adders").append(styled(button, { colour: label.colour }));
     });
     editor.addEventListener("change", () => this.#drawEvents());
@@ -26,7 +31,10 @@ export class Tables {
   }
 
   #drawEvents() {
-    const { track: { events }, selected } = this.#editor;
+    const {
+      track: { events },
+      selected,
+    } = this.#editor;
     const focused = document.activeElement;
     const place = this.#body.contains(focused) ? focused.closest("tr").sectionRowIndex : -1;
     this.#rows = new Map(events.map(({ id }) => [id, this.#rows.get(id) ?? this.#newRow()]));
@@ -41,17 +49,27 @@ export class Tables {
       fill(this.#body, rows);
       if (place >= 0) {
         const neighbour = rows[Math.min(place, rows.length - 1)];
-        (focused.isConnected ? focused : neighbour ? field(neighbour, "play") : byId("wave")).focus();
+        this.#refocusing = true;
+        (focused.isConnected
+          ? focused
+          : neighbour
+            ? field(neighbour, "play")
+            : byId("wave")
+        ).focus();
+        this.#refocusing = false;
       }
     }
     byId("events").hidden = !rows.length;
     byId("no-events").hidden = rows.length > 0;
+    // A row that the user is in must not move under the pointer.
+    if (selected && place < 0) reveal(byId("event-list"), this.#rows.get(selected.id));
   }
 
   #newRow() {
     const editor = this.#editor;
     const row = document.importNode(byId("event-row").content.firstElementChild, true);
-    const on = (name, type, act) => field(row, name).addEventListener(type, ({ target }) => act(target));
+    const on = (name, type, act) =>
+      field(row, name).addEventListener(type, ({ target }) => act(target));
     field(row, "label").append(...page.labels.map(({ name }) => new Option(name, name)));
     on("play", "click", () => this.#player.jump(row.event));
     on("delete", "click", () => editor.remove(row.event));
@@ -61,7 +79,7 @@ export class Tables {
     for (const name of ["start", "end"]) {
       on(name, "change", ({ value }) => setTimeout(() => this.#retime(row, name, value)));
     }
-    row.addEventListener("focusin", () => row.isConnected && editor.select(row.event));
+    row.addEventListener("focusin", () => this.#refocusing || editor.select(row.event));
     return row;
   }
 
@@ -71,7 +89,8 @@ export class Tables {
     const { duration, events } = this.#editor.track;
     if (!events.includes(event)) return;
     const time = name === "end" && !text.trim() ? event.start : parseClock(text);
-    const times = name === "start" && isPoint(event) ? { start: time, end: time } : { [name]: time };
+    const times =
+      name === "start" && isPoint(event) ? { start: time, end: time } : { [name]: time };
     const { start, end } = { ...event, ...times };
     if (time <= duration && start <= end) {
       this.#editor.update(event, times);
@@ -79,7 +98,12 @@ export class Tables {
     }
     this.#write(row, event);
     if (Number.isNaN(time)) say(`“${text}” is not a time. Type it as 1:01.5 or 61.5.`);
-    else say(time > duration ? `The track ends at ${clock(duration, 2)}` : "An event cannot end before it starts");
+    else
+      say(
+        time > duration
+          ? `The track ends at ${clock(duration, 2)}`
+          : "An event cannot end before it starts",
+      );
   }
 
   #write(row, event) {
@@ -99,14 +123,21 @@ export class Tables {
     for (const name of ["reference", "comments"]) {
       const events = this.#editor.track[name] ?? [];
       byId(name).hidden = !events.length;
-      fill(byId(name).querySelector("ol"), events.map((event) => this.#item(event, name === "reference" ? 1 : 0)));
+      fill(
+        byId(name).querySelector("ol"),
+        events.map((event) => this.#item(event, name === "reference" ? 1 : 0)),
+      );
     }
   }
 
   #item(event, decimals) {
     const times = isPoint(event) ? [event.start] : [event.start, event.end];
     const time = make("time", {}, times.map((seconds) => clock(seconds, decimals)).join(" – "));
-    const text = make("span", { dir: "auto" }, event.text || event.label + (event.unsure ? " (unsure)" : ""));
+    const text = make(
+      "span",
+      { dir: "auto" },
+      event.text || event.label + (event.unsure ? " (unsure)" : ""),
+    );
     const button = make("button", { onclick: () => this.#player.jump(event) }, time, " ", text);
     return make("li", {}, styled(button, { colour: colourOf(event.label) }));
   }

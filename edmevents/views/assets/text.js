@@ -32,8 +32,14 @@ function cell(text) {
 export function labelFile(tracks) {
   const rows = tracks.flatMap(({ name, events }) =>
     events.length
-      ? events.map(({ label, start, end, unsure }) =>
-          [cell(name), cell(label), start.toFixed(3), end.toFixed(3), unsure ? "unsure" : "sure"])
-      : [[cell(name), "", "", "", ""]]);
+      ? events.map(({ label, start, end, unsure }) => [
+          cell(name),
+          cell(label),
+          start.toFixed(3),
+          end.toFixed(3),
+          unsure ? "unsure" : "sure",
+        ])
+      : [[cell(name), "", "", "", ""]],
+  );
   return ["track,label,start,end,certainty", ...rows.map((row) => row.join(",")), ""].join("\n");
 }

@@ -5,6 +5,7 @@ import { clamp, clock } from "./text.js";
 import { drawWaveform } from "./waveform.js";
 
 const NARROWEST = 2; // seconds in view at the closest zoom
+const LONG = 1200; // seconds: a longer recording, such as a mix, opens with half of this in view
 const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
 const TICK_PIXELS = 70;
 const SLACK = 4; // pixels that a pointer may move and still click
@@ -44,8 +45,9 @@ export class Timeline extends EventTarget {
   constructor(editor, player) {
     super();
     [this.#editor, this.#player] = [editor, player];
-    this.span = editor.track.duration;
-    editor.addEventListener("track", () => this.#view(0, Infinity));
+    const opening = () => (editor.track.duration > LONG ? LONG / 2 : editor.track.duration);
+    this.span = opening();
+    editor.addEventListener("track", () => this.#view(0, opening()));
     editor.addEventListener("change", () => this.#drawOverview());
     player.addEventListener("seek", () => (this.#following = true));
     player.addEventListener("time", () => this.#keepUp());
@@ -62,7 +64,9 @@ export class Timeline extends EventTarget {
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
   }
 
-  seconds(pixels) { return (pixels / this.width) * this.span; }
+  seconds(pixels) {
+    return (pixels / this.width) * this.span;
+  }
 
   timeAt({ clientX }) {
     return this.from + this.seconds(clientX - byId("wave").getBoundingClientRect().left);
@@ -74,7 +78,9 @@ export class Timeline extends EventTarget {
     this.#view(around - ((around - this.from) / this.span) * span, span);
   }
 
-  #allowed(span) { return Math.min(Math.max(span, NARROWEST), this.#editor.track.duration); }
+  #allowed(span) {
+    return Math.min(Math.max(span, NARROWEST), this.#editor.track.duration);
+  }
 
   #inView() {
     const { time } = this.#player;
@@ -101,7 +107,8 @@ export class Timeline extends EventTarget {
   /** Turn the page when the playhead leaves it, unless the user has scrolled away. */
   #keepUp() {
     if (this.#inView()) this.#following = true;
-    else if (this.#following && !this.held) this.#view(this.#player.time - this.span / 20, this.span);
+    else if (this.#following && !this.held)
+      this.#view(this.#player.time - this.span / 20, this.span);
     this.#drawPlayhead();
   }
 
@@ -115,7 +122,11 @@ export class Timeline extends EventTarget {
     const ticks = [];
     for (let i = Math.ceil(this.from / step); i * step < this.from + this.span; i++) {
       const fits = i * step < this.from + this.span - this.seconds(TICK_PIXELS / 2);
-      const tick = make("div", { className: "mark" }, fits ? clock(i * step, step < 1 ? 1 : 0) : "");
+      const tick = make(
+        "div",
+        { className: "mark" },
+        fits ? clock(i * step, step < 1 ? 1 : 0) : "",
+      );
       ticks.push(styled(tick, { start: i * step, end: i * step }));
     }
     fill(byId("ruler"), ticks);
@@ -134,7 +145,9 @@ export class Timeline extends EventTarget {
     follow(press, {
       click: () => this.#player.seek(this.timeAt(press)),
       move: (pixels, event) =>
-        zoomed ? this.#view(from - this.seconds(pixels), span) : this.#player.seek(this.timeAt(event)),
+        zoomed
+          ? this.#view(from - this.seconds(pixels), span)
+          : this.#player.seek(this.timeAt(event)),
     });
   }
 

@@ -3,7 +3,11 @@
 import { colourOf, fromBase64, page } from "./dom.js";
 
 // The bands in the order of views/waveform.py, which is also back to front, and their heights.
-const BANDS = [["--low", 1], ["--mid", 0.72], ["--high", 0.4]];
+const BANDS = [
+  ["--low", 1],
+  ["--mid", 0.72],
+  ["--high", 0.4],
+];
 // With more than AFAR seconds in view, single beats would only alias: columns span a BEAT or more.
 const AFAR = 90;
 const BEAT = 0.5;
@@ -19,16 +23,19 @@ export function drawWaveform(canvas, track, { from = 0, span = track.duration, e
   const gain = (span > AFAR ? AFAR_GAIN : 1) / 255;
   BANDS.forEach(([colour, share], band) => {
     const levels = columns(track.levels, band, from, span, width);
-    const reach = levels.map((level) => Math.max(Math.min(gain * level, 1) * share * height * 0.47, 0.3));
+    const reach = levels.map((level) =>
+      Math.max(Math.min(gain * level, 1) * share * height * 0.47, 0.3),
+    );
     context.beginPath();
     reach.forEach((y, x) => context.lineTo(x + 0.5, height / 2 - y));
     for (let x = reach.length - 1; x >= 0; x--) context.lineTo(x + 0.5, height / 2 + reach[x]);
     context.fillStyle = theme.getPropertyValue(colour);
     context.fill();
   });
+  const length = events.length > canvas.clientWidth / 25 ? height / 4 : height; // a crowd would hide all
   for (const { label, start } of events) {
     context.fillStyle = colourOf(label);
-    context.fillRect(Math.round(((start - from) / span) * width), 0, 2 * devicePixelRatio, height);
+    context.fillRect(Math.round(((start - from) / span) * width), 0, 2 * devicePixelRatio, length);
   }
 }
 
