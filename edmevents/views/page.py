@@ -27,6 +27,7 @@ import pandas as pd
 from edmevents.errors import EdmEventsError, LimitError, warn
 from edmevents.events import EDM_LABELS, concat_events, is_sure
 from edmevents.files import atomic_path
+from edmevents.formats.table import guard
 from edmevents.parallel import Progress, each, no_progress
 from edmevents.views import sound, waveform
 from edmevents.views.colours import label_colours
@@ -136,6 +137,7 @@ def _data(tracks: Sequence[_Drawn], lead_in: float) -> dict[str, Any]:
     entries = [
         {
             "name": track.sheet.name,
+            "cell": guard(track.sheet.name),
             "duration": track.duration,
             "tempo": track.sheet.tempo,
             "waveform": base64.b64encode(waveform.coarser(track.levels, factor).data).decode(),
@@ -145,14 +147,15 @@ def _data(tracks: Sequence[_Drawn], lead_in: float) -> dict[str, Any]:
         }
         for track in tracks
     ]
-    # Corrections that the browser keeps belong to these events, whatever else the page shows.
-    identity = json.dumps([[e["name"], e["duration"], e["events"]] for e in entries])
+    labels = _labels([track.sheet for track in tracks])
+    # Corrections that the browser keeps belong to these lanes and events, whatever else is shown.
+    identity = json.dumps([labels, *([e["name"], e["duration"], e["events"]] for e in entries)])
     return {
         "id": f"edmevents-v1-{hashlib.sha256(identity.encode()).hexdigest()[:20]}",
-        "file": f"{Path(entries[0]['name']).name}.csv" if len(tracks) == 1 else "labels.csv",
+        "file": f"{Path(tracks[0].sheet.name).name}.csv" if len(tracks) == 1 else "labels.csv",
         "leadIn": lead_in,
         "rate": waveform.LEVELS_PER_SECOND / factor,
-        "labels": _labels([track.sheet for track in tracks]),
+        "labels": labels,
         "tracks": entries,
     }
 
@@ -165,7 +168,7 @@ def _labels(sheets: Sequence[Sheet]) -> list[dict[str, Any]]:
     if not points or points.keys() & EDM_LABELS:
         points = {label: label == "drop" for label in EDM_LABELS} | points
     return [
-        {"name": label, "colour": colour, "point": bool(points[label])}
+        {"name": label, "cell": guard(label), "colour": colour, "point": bool(points[label])}
         for label, colour in label_colours(points).items()
     ]
 

@@ -118,7 +118,7 @@ def _save(figure: Figure, path: Path) -> None:
 
 
 def _draw(
-    ax: Axes, times: np.ndarray, decibels: np.ndarray, lanes: Mapping[str, pd.DataFrame]
+    ax: Axes, times: np.ndarray, decibels: np.ndarray, lanes: dict[str, pd.DataFrame]
 ) -> None:
     top = max(np.percentile(decibels, 99.9), -40)  # silence stays dark
     ax.pcolormesh(
@@ -134,12 +134,12 @@ def _draw(
     if "events" in lanes:
         points = lanes["events"].query("start == end")
         tints = [colours[label] for label in points["label"]]
-        ax.vlines(points["start"], *EDGES[[0, -1]], colors=tints, linewidth=1.5)
+        ax.vlines(points["start"], EDGES[0], EDGES[-1], colors=tints, linewidth=1.5)
     if lanes:
         _draw_lanes(ax, lanes, colours)
 
 
-def _draw_lanes(ax: Axes, lanes: Mapping[str, pd.DataFrame], colours: Mapping[str, str]) -> None:
+def _draw_lanes(ax: Axes, lanes: dict[str, pd.DataFrame], colours: Mapping[str, str]) -> None:
     strip = ax.inset_axes((0, 1.01, 1, _LANE * len(lanes)), sharex=ax)
     for row, (name, table) in enumerate(reversed(lanes.items())):
         strip.axhspan(row - 0.4, row + 0.4, color="gray", alpha=0.1, linewidth=0)

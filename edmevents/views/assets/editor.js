@@ -97,12 +97,12 @@ export class Editor extends EventTarget {
     const { duration } = this.track;
     if (part === "whole" || isPoint(event)) {
       const length = event.end - event.start;
-      const start = clamp(time, 0, Math.max(duration - length, 0));
+      const start = clamp(time, 0, duration - length);
       return { start, end: start + length };
     }
     return part === "start"
-      ? { start: clamp(time, 0, Math.max(event.end - SHORTEST, 0)) }
-      : { end: Math.max(Math.min(time, duration), event.start + SHORTEST) };
+      ? { start: clamp(time, 0, event.end - SHORTEST) }
+      : { end: clamp(time, event.start + SHORTEST, duration) };
   }
 
   /** Replace the track's events, as one step that can be undone. */
@@ -128,7 +128,7 @@ export class Editor extends EventTarget {
     for (const track of tracks) this.unsaved.delete(track);
     this.#storeDraft();
     this.dispatchEvent(new Event("change"));
-    return labelFile(tracks);
+    return labelFile(tracks, page.labels);
   }
 
   #numbered(events) {

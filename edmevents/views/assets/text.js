@@ -1,6 +1,6 @@
 // Times, counts and label files as text.
 
-export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+export const clamp = (value, low, high) => Math.max(Math.min(value, high), low);
 
 /** Seconds as m:ss, or as h:mm:ss from an hour on, with this many decimals. */
 export function clock(seconds, decimals = 0) {
@@ -22,24 +22,18 @@ export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "
 
 export const describe = (event) => `${event.label} at ${clock(event.start, 2)}`;
 
-/** One CSV cell. As in formats/table.py, an apostrophe keeps a spreadsheet from running it. */
-function cell(text) {
-  const safe = /^'*(?:[\s=+@-]|# |\\$)/.test(text) ? `'${text}` : text;
-  return /[",;\t\r\n]/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-}
+const quoted = (text) => (/[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
-/** The label file of these tracks. A track without events is a row with only its name. */
-export function labelFile(tracks) {
-  const rows = tracks.flatMap(({ name, events }) =>
-    events.length
-      ? events.map(({ label, start, end, unsure }) => [
-          cell(name),
-          cell(label),
-          start.toFixed(3),
-          end.toFixed(3),
-          unsure ? "unsure" : "sure",
-        ])
-      : [[cell(name), "", "", "", ""]],
+/**
+ * The label file of these tracks. A track without events is a row with only its name.
+ * The `cell` of a track or a label is its name, guarded so that no spreadsheet runs it.
+ */
+export function labelFile(tracks, labels) {
+  const cells = new Map(labels.map(({ name, cell }) => [name, quoted(cell)]));
+  const row = ({ label, start, end, unsure }) =>
+    [cells.get(label), start.toFixed(3), end.toFixed(3), unsure ? "unsure" : "sure"].join(",");
+  const rows = tracks.flatMap(({ cell, events }) =>
+    (events.length ? events.map(row) : [",,,"]).map((rest) => `${quoted(cell)},${rest}\n`),
   );
-  return ["track,label,start,end,certainty", ...rows.map((row) => row.join(",")), ""].join("\n");
+  return `track,label,start,end,certainty\n${rows.join("")}`;
 }
