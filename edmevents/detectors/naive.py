@@ -40,7 +40,7 @@ class NaiveDetector(WindowedDetector):
         events = concat_events(track.labels for track in tracks)
         counts = events["label"][is_sure(events)].value_counts()
         self._means = {label: float(counts[label] / len(tracks)) for label in labels}
-        self._seed = training.seed
+        self._seed = training.seed % (1 << 32)
         return {label: {"per_track": mean} for label, mean in self._means.items()}
 
     def state(self) -> State:

@@ -14,7 +14,7 @@ from edmevents.cache import Cache
 from edmevents.detectors.protocol import State, Training
 from edmevents.detectors.recording import Recording
 from edmevents.detectors.windowed import WindowedDetector
-from edmevents.errors import unknown, warn
+from edmevents.errors import ModelError, unknown, warn
 from edmevents.events import Track, is_sure
 from edmevents.features.images import palette
 from edmevents.features.sets import NAMES, family
@@ -85,6 +85,11 @@ class SvmDetector(WindowedDetector):
             the k features, the most frequent first.
         """
         windows, X = self._examples(tracks, training.cache)
+        if not len(X):
+            raise ModelError(
+                f"the training tracks give no windows: each is silent, shorter than the window "
+                f"of {self.window:g} s, or without a structure boundary"
+            )
         sizes = [len(each) for each in windows]
         groups = np.repeat([track.group for track in tracks], sizes)
         weak = np.repeat([track.labels is None for track in tracks], sizes)

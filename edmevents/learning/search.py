@@ -39,6 +39,7 @@ SEARCHES = {
     "quick": Grid((50, 100, 200, 400), (1, 4), (0.25, 1), folds=3),
     "full": Grid(range(50, 401, 50), (0.25, 1, 4, 16, 64, 256), (1 / 16, 0.25, 1, 4), folds=10),
 }
+MAX_KERNEL_ROWS = 8000  # a fold of this size holds 1.5 GB of distances and kernel
 _OUTER_FOLDS, _INNER_FOLDS = 10, 5
 
 
@@ -96,11 +97,13 @@ class SearchedSvm(ClassifierMixin, BaseEstimator):
         weight = self.class_weight
         if isinstance(weight, dict):
             weight = {index: weight.get(name, 1) for index, name in enumerate(self.classes_)}
-        seed = check_random_state(self.random_state).randint(1 << 31)
+        seed = self.random_state
+        if not isinstance(seed, int):
+            seed = check_random_state(seed).randint(1 << 31)
         problem = _Problem(X, y, groups, weight, seed)
         grid = self._grid(X.shape[1])
         if not problem.folds(2):
-            warn("a class has fewer than two groups, so k, C and gamma keep their defaults")
+            warn("a class occurs in only one group (artist), so k, C and gamma keep their defaults")
             (k, C, gamma), self.best_score_ = _defaults(grid), np.nan
         else:
             if self.search == "full" and len(grid.ks) > 1:
@@ -154,8 +157,8 @@ class _Problem:
     def folds(self, count: int) -> list[np.ndarray]:
         return held_out(self.y, self.groups, count, self.seed)
 
-    def svc(self, C: float) -> SVC:
-        return SVC(C=C, kernel="precomputed", class_weight=self.class_weight, random_state=0)
+    def fit(self, rows: np.ndarray, **parameters: Any) -> SVC:
+        return SVC(class_weight=self.class_weight, random_state=0, **parameters).fit(rows, self.y)
 
 
 def held_out(y: np.ndarray, groups: np.ndarray, count: int, seed: int) -> list[np.ndarray]:
@@ -180,12 +183,12 @@ def _cross_validate(problem: _Problem, grid: Grid, jobs: int | None) -> np.ndarr
     """fs_avg for ks × Cs × gammas; all 0 if there are no folds."""
     calls = (delayed(_confusions)(problem, test, grid) for test in problem.folds(grid.folds))
     none = np.zeros((len(grid.ks), len(grid.Cs), len(grid.gammas), 4))
-    return _mean_f(sum(Parallel(jobs)(calls), none))
+    return _mean_f(sum(Parallel(jobs, prefer="threads")(calls), none))
 
 
 def _nested_k(problem: _Problem, grid: Grid, jobs: int | None) -> int:
     calls = (delayed(_tuned_confusions)(problem, t, grid) for t in problem.folds(_OUTER_FOLDS))
-    return grid.ks[_mean_f(sum(Parallel(jobs)(calls))).argmax()]
+    return grid.ks[_mean_f(sum(Parallel(jobs, prefer="threads")(calls))).argmax()]
 
 
 def _tuned_confusions(problem: _Problem, test: np.ndarray, grid: Grid) -> np.ndarray:
@@ -202,19 +205,36 @@ def _confusions(problem: _Problem, test: np.ndarray, grid: Grid) -> np.ndarray:
     columns = rank(sd_scores(train.X, train.y))[: grid.ks[-1]]
     Z = np.vstack([train.X[:, columns], problem.X[:, columns][test]], dtype=float)
     Z = StandardScaler().fit(Z[:size]).transform(Z)
-    counts = np.zeros((len(grid.ks), len(grid.Cs), len(grid.gammas), 4), int)
-    kernel = np.empty((len(Z), size))
+    decide = _shared_kernels if size <= MAX_KERNEL_ROWS else _own_kernels
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        for i, k in enumerate(grid.ks):
-            distances = squared_distances(Z[:, :k], Z[:size, :k])
-            for g, gamma in enumerate(grid.gammas):
-                np.exp(np.multiply(distances, -gamma / k, out=kernel), out=kernel)
-                for c, C in enumerate(grid.Cs):
-                    svc = problem.svc(C).fit(kernel[:size], train.y)
-                    weights = np.bincount(svc.support_, svc.dual_coef_[0], size)
-                    said = kernel[size:] @ weights + svc.intercept_ > 0
-                    counts[i, c, g] = np.bincount(2 * problem.y[test] + said, minlength=4)
-    return counts
+        said = np.array([decide(train, Z[:, :k], grid) for k in grid.ks]) > 0
+    outcomes = 2 * problem.y[test] + said
+    return (outcomes[..., None] == np.arange(4)).sum(-2)
+
+
+def _shared_kernels(train: _Problem, Z: np.ndarray, grid: Grid) -> np.ndarray:
+    """Cs × gammas × the decisions on the rows of `Z` that follow those of `train`."""
+    size, k = len(train.y), Z.shape[1]
+    distances = squared_distances(Z, Z[:size])
+    kernel = np.empty_like(distances)
+    decisions = np.empty((len(grid.Cs), len(grid.gammas), len(Z) - size))
+    for g, gamma in enumerate(grid.gammas):
+        np.exp(np.multiply(distances, -gamma / k, out=kernel), out=kernel)
+        for c, C in enumerate(grid.Cs):
+            svc = train.fit(kernel[:size], C=C, kernel="precomputed")
+            weights = np.bincount(svc.support_, svc.dual_coef_[0], size)
+            decisions[c, g] = kernel[size:] @ weights + svc.intercept_
+    return decisions
+
+
+def _own_kernels(train: _Problem, Z: np.ndarray, grid: Grid) -> np.ndarray:
+    """The same as `_shared_kernels`, more slowly, in memory that grows only with the rows."""
+    size, k = len(train.y), Z.shape[1]
+    decisions = [
+        train.fit(Z[:size], C=C, gamma=gamma / k).decision_function(Z[size:])
+        for C, gamma in product(grid.Cs, grid.gammas)
+    ]
+    return np.reshape(decisions, (len(grid.Cs), len(grid.gammas), -1))
 
 
 def _mean_f(counts: np.ndarray) -> np.ndarray:
@@ -232,8 +252,7 @@ def _train(problem: _Problem, k: int, C: float, gamma: float) -> Machine:
     columns = rank(sd_scores(problem.X, problem.y))[:k]
     chosen = problem.X[:, columns]
     scaler = StandardScaler()
-    Z = scaler.fit_transform(chosen.astype(float))
-    svc = problem.svc(C).fit(np.exp(-gamma * squared_distances(Z, Z)), problem.y)
+    svc = problem.fit(scaler.fit_transform(chosen.astype(float)), C=C, gamma=gamma)
     return Machine(
         columns=columns,
         mean=scaler.mean_,

@@ -1,0 +1,282 @@
+"""The paper's detector and its naive baseline, on short synthetic tracks."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+from scipy.special import expit
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from edmevents import audio
+from edmevents.cache import Cache
+from edmevents.corpus.synth import write_corpus
+from edmevents.detectors import make_detector
+from edmevents.detectors.model import Model, load_model
+from edmevents.detectors.protocol import State, Training
+from edmevents.detectors.svm import SvmDetector, window_targets
+from edmevents.detectors.training import fit_detector
+from edmevents.errors import EdmEventsWarning, ModelError, UsageError
+from edmevents.evaluation import StartWithin, score
+from edmevents.events import Track, event_table, join_tracks
+from edmevents.learning import SdRanker
+from edmevents.learning.strategies import reveal
+from edmevents.segmentation.windows import Windows
+
+# Few builds of these short tracks lie near a boundary.
+pytestmark = pytest.mark.filterwarnings("ignore:a class occurs in only one group")
+
+
+@pytest.fixture(scope="module")
+def cache(tmp_path_factory):
+    return Cache(tmp_path_factory.mktemp("features"))
+
+
+@pytest.fixture(scope="module")
+def corpus(tmp_path_factory):
+    """Each track is its own artist, and has a comment 1 s after each event and a stray one."""
+    tracks = write_corpus(tmp_path_factory.mktemp("corpus"), tracks=11, short=True)
+
+    def comments(labels):
+        return event_table([*labels["label"], "drop"], [*(labels["start"] + 1), 1])
+
+    return [replace(t, group=t.name, comments=comments(t.labels)) for t in tracks]
+
+
+@pytest.fixture(scope="module")
+def fit(corpus, cache):
+    def fit(tracks=corpus[:8], strategy="EL", share=None, name="svm", seed=0, **settings):
+        detector = make_detector(name, settings={"window": 5} | settings)
+        fit_detector(detector, tracks, Training(strategy, seed, cache=cache), share)
+        return detector
+
+    return fit
+
+
+@pytest.fixture(scope="module")
+def svm(fit):
+    return fit()
+
+
+def same(a, b):
+    a, b = a.state(), b.state()
+    return a.values == b.values and all(np.array_equal(v, b.arrays[k]) for k, v in a.arrays.items())
+
+
+def drop_f(detector, tracks, cache):
+    found = join_tracks({t.name: detector.predict(t.audio, cache).events for t in tracks})
+    reference = join_tracks({t.name: t.labels for t in tracks})
+    return score(reference, found, StartWithin(3)).labels["drop"].f_measure
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"features": "image"}, {"features": "audio", "segmentation": "fls"}]
+)
+def test_finds_drops_in_unseen_tracks(fit, corpus, cache, settings):
+    assert drop_f(fit(**settings), corpus[8:], cache) >= 0.6
+
+
+def test_events_are_the_positive_windows(svm, corpus, cache):
+    path = corpus[0].audio
+    prediction, windows = svm.predict(path, cache), svm.classify_windows(path, cache)
+    events, positive = prediction.events, windows[windows["predicted"]]
+    assert list(windows) == ["label", "start", "end", "centre", "predicted"]
+    assert set(events["label"]) >= {"drop", "break"}
+    assert sorted(events[["label", "start"]].values.tolist()) == (
+        positive[["label", "centre"]].values.tolist()
+    )
+    assert events["start"].is_monotonic_increasing and events["confidence"].between(0.5, 1).all()
+    boundaries = np.append(windows["centre"].unique(), prediction.duration)
+    for event in events.itertuples():
+        following = boundaries[boundaries > event.start][0]
+        assert event.end == (event.start if event.label == "drop" else following)
+    assert len(svm.predict(path, cache, threshold=0).events) > len(events)
+
+
+def test_a_saved_model_decides_as_scikit_learn_does(corpus, cache, tmp_path):
+    detector = SvmDetector(window=5.0)
+    found = detector.fit(corpus[:8], Training(cache=cache))["drop"]
+    Model("svm", detector, {"found": found}).save(tmp_path / "svm.model")
+    loaded = load_model(tmp_path / "svm.model").detector
+    recordings = [detector.recording(track.audio, cache) for track in corpus[:9]]
+    X = [detector.window_features(recording).astype(float) for recording in recordings]
+    y = [window_targets(recordings[i].windows, corpus[i].labels, "drop") for i in range(8)]
+    svc = SVC(C=found["C"], gamma=found["gamma"], class_weight="balanced")
+    peer = make_pipeline(SdRanker(found["k"]), StandardScaler(), svc)
+    decisions = peer.fit(np.vstack(X[:8]), np.concatenate(y)).decision_function(X[8])
+    drops = loaded.predict(corpus[8].audio, cache, threshold=0).events.query("label == 'drop'")
+    at = recordings[8].windows.centres.searchsorted(drops["start"])
+    assert len(at) > 2
+    assert drops["confidence"].to_numpy() == pytest.approx(expit(2 * decisions[at]), abs=1e-6)
+    families = pd.Series(np.array(detector.names)[peer[0].get_support()]).str.split(".").str[0]
+    counts = families.value_counts()
+    assert counts[found["top"]].tolist() == counts.tolist()
+
+
+def test_unsure_events_are_neither_positive_nor_negative():
+    windows = Windows(np.array([10.0, 30, 50, 70]), 10, False, np.empty(0), 80, True)
+    events = event_table(
+        ["drop", "drop", "drop", "build"],
+        [9, 11, 30, 50],
+        certainty=["sure", "unsure", "unsure", "sure"],
+    )
+    assert window_targets(windows, events, "drop").tolist() == [1, -1, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("strategy", "share"), [("EL", 0.5), ("TC", 0), ("CELTC", 0.5), ("CELFTC", 0.5)]
+)
+def test_labels_that_a_strategy_may_not_see_cannot_change_its_model(fit, corpus, strategy, share):
+    tracks = corpus[:8]
+    seen = {t.name for t in reveal(tracks, strategy, share, 0) if t.labels is not None}
+    assert len(seen) == 8 * share
+
+    def spoil(chosen):
+        wrong = event_table(["drop", "build", "break", "other"], [20, 30, 10, 5], [25, 30, 10, 9])
+        return [replace(t, labels=wrong) if chosen(t.name) else t for t in tracks]
+
+    def trained(tracks):
+        return fit(tracks, strategy, share, features="image", segmentation="fls")
+
+    model = trained(tracks)
+    assert same(model, trained(spoil(lambda name: name not in seen)))
+    if seen:
+        assert not same(model, trained(spoil(lambda name: name in seen)))
+
+
+def test_comments_count_as_labels_would(fit, corpus):
+    as_labels = [replace(t, labels=t.comments) for t in corpus[:8]]
+    weak, plain = fit(strategy="TC").state(), fit(as_labels).state()
+    assert all(np.array_equal(array, plain.arrays[name]) for name, array in weak.arrays.items())
+    assert weak.values["lasting"] == {"break": True, "build": True, "drop": False}
+
+
+def test_celftc_adds_only_accepted_comments_and_keeps_the_first_features(corpus, cache):
+    calls = []
+
+    class Spy(SvmDetector):
+        def fit_label(self, X, y, *others):
+            calls.append((X, y, super().fit_label(X, y, *others)))
+            return calls[-1][2]
+
+    def drops(table):
+        return table[table["label"] == "drop"]
+
+    experts = [replace(t, labels=drops(t.labels), comments=None) for t in corpus[:5]]
+    weak = [replace(t, labels=None, comments=drops(t.comments)) for t in corpus[5:]]
+    detector = Spy("fls", 5.0, features="audio")
+    detector.fit(experts + weak, Training("CELFTC", cache=cache))
+    (X, before, first), (_, after, second) = calls
+    windows = [detector.recording(t.audio, cache).windows for t in weak]
+    said = np.concatenate([w.hold(t.comments["start"]) for w, t in zip(windows, weak, strict=True)])
+    split = len(X) - len(said)
+    accepted = said & (first.decision_function(X[split:]) > 0)
+    assert 0 < accepted.sum() < said.sum()
+    assert (before[split:] == -1).all() and np.array_equal(before[:split], after[:split])
+    assert np.array_equal(after[split:], np.where(accepted, 1, -1))
+    assert set(first.machine_.columns) == set(second.machine_.columns)
+
+
+def test_any_label_set_and_a_label_that_cannot_be_learned(fit, corpus, cache):
+    names = {"drop": "hit", "break": "calm", "build": "hit"}
+    tracks = [replace(t, labels=t.labels.replace({"label": names})) for t in corpus[:4]]
+    tracks.append(replace(corpus[4], labels=event_table("late", [999])))
+    with pytest.warns(EdmEventsWarning, match="'late' will never be found"):
+        detector = fit(tracks)
+    assert set(detector.predict(corpus[0].audio, cache).events["label"]) == {"hit", "calm"}
+    windows = detector.classify_windows(corpus[0].audio, cache)
+    assert windows.groupby("label")["predicted"].any().to_dict()["late"] is False
+
+
+def bursts(seconds):
+    """Noise that is loud from 8 to 16 s."""
+    time = np.arange(seconds * 8000) / 8000
+    return np.random.default_rng(0).normal(size=len(time)) * np.where(time // 8 == 1, 0.2, 0.01)
+
+
+@pytest.mark.parametrize("name", ["svm", "naive"])
+@pytest.mark.parametrize("kind", ["silence", "two seconds", "no beat"])
+def test_no_events_without_music(fit, corpus, cache, tmp_path, name, kind):
+    samples = {
+        "silence": np.zeros(30 * 8000),
+        "two seconds": audio.load(corpus[0].audio, 8000)[160000:176000],
+        "no beat": bursts(30),
+    }[kind]
+    soundfile.write(tmp_path / "a.wav", samples, 8000)
+    for segmentation in ("mss", "fls"):
+        detector = fit(corpus[:3], name=name, segmentation=segmentation)
+        prediction = detector.predict(tmp_path / "a.wav", cache, threshold=0)
+        assert prediction.events.empty
+        assert prediction.duration == pytest.approx(len(samples) / 8000, abs=0.01)
+        assert not detector.classify_windows(tmp_path / "a.wav", cache)["predicted"].any()
+
+
+def test_a_model_of_beatless_sound_asks_for_no_beat(fit, cache, tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", bursts(30), 8000)
+    tracks = [Track(name, path, event_table("gust", [8])) for name in "ab"]
+    events = fit(tracks, segmentation="fls").predict(path, cache).events
+    assert events["start"].tolist() == pytest.approx([8], abs=2.5)
+
+
+def test_tracks_without_windows_cannot_train(fit, tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", bursts(2), 8000)
+    with pytest.raises(ModelError, match="give no windows"):
+        fit([Track("a", path, event_table("drop", [1]))])
+
+
+def test_a_file_is_decoded_once(svm, corpus, tmp_path, monkeypatch):
+    calls, stream = [], audio.stream
+    monkeypatch.setattr(audio, "stream", lambda *given: calls.append(given) or stream(*given))
+    uncached = svm.predict(corpus[0].audio, Cache()).events
+    assert len(calls) == 1
+    SvmDetector("fls", 20.0).prepare(corpus[0].audio, Cache(tmp_path))
+    pd.testing.assert_frame_equal(uncached, svm.predict(corpus[0].audio, Cache(tmp_path)).events)
+    assert len(calls) == 2
+
+
+def test_naive_picks_the_mean_count_at_random(fit, corpus, cache):
+    tracks = [replace(corpus[i], labels=event_table("drop", [9] * (1 + i // 3))) for i in range(4)]
+    picks = []
+    for seed in range(60):
+        events = fit(tracks, name="naive", seed=seed).predict(corpus[0].audio, cache).events
+        picks.append(events["start"].tolist())
+    assert {len(pick) for pick in picks} == {1, 2}
+    assert np.mean([len(pick) for pick in picks]) == pytest.approx(1.25, abs=0.15)
+    boundaries = SvmDetector().recording(corpus[0].audio, cache).windows.centres
+    assert set().union(*picks) == set(boundaries)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *(
+            {key: "other"}
+            for key in ("segmentation", "boundaries", "features", "search", "colours")
+        ),
+        *({"window": seconds} for seconds in (0.0, 1e9, float("nan"))),
+    ],
+)
+def test_refuses_bad_settings(settings):
+    with pytest.raises(UsageError):
+        make_detector("svm", settings=settings)
+
+
+def test_a_model_of_other_features_fails_at_load(svm):
+    with pytest.raises(ValueError, match="out of range"):
+        SvmDetector(features="image").restore(svm.state())
+    with pytest.raises(KeyError):
+        SvmDetector().restore(State(svm.state().values))
+
+
+@pytest.mark.parametrize("name", ["svm", "naive"])
+def test_stored_models_predict_what_they_did(stored, inputs, cache, name):
+    expected = json.loads((stored / "paper-v1.json").read_text())[name]
+    detector = load_model(stored / f"{name}-v1.model").detector
+    events = detector.predict(inputs / "paper-track.opus", cache).events
+    assert events["label"].tolist() == expected["label"]
+    for column in ("start", "end", "confidence"):
+        assert events[column].tolist() == pytest.approx(expected[column], abs=0.02)
