@@ -14,7 +14,7 @@ EL learns from expert labels, and TC from timed comments alone. CELTC has expert
 the tracks and comments for the rest; CELFTC filters those comments first. fs is F over windows and
 event F is F over events within 3 s, in percent. abs_dist is the seconds from a marker to its event
 († counts markers in tracks without one), and ea_dist the wait for an event from the last marker.
-Synthetic tracks are easier than real ones: these figures show the method, not its accuracy.
+These figures show the method at work. They say nothing of its accuracy on real tracks.
 """
 
 
@@ -53,6 +53,7 @@ def demo(
         nearest = clock(min(true, key=lambda time: abs(time - start))) if len(true) else ""
         rows.append([label, clock(start), clock(end) * (end > start), f"{confidence:.2f}", nearest])
     console.print_table(("label", "start", "end", "confidence", "nearest true start"), rows)
+    print()
     if output is not None:
-        print(console.plain(f"\nThe report is {output / 'report.html'}"))
-    print("\nNow try your own music: edmevents detect track.mp3")
+        print(console.plain(f"The report is {output / 'report.html'}"))
+    print("Now try your own music: edmevents detect track.mp3")

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from edmevents.errors import FormatError, UsageError, unknown, warn
+from edmevents.errors import FormatError, ModelError, UsageError, unknown, warn
 from edmevents.events import Track
 from edmevents.learning.folds import group_folds
 from edmevents.learning.strategies import reveal
@@ -71,6 +71,12 @@ def plan(grid: Grid, data: Mapping[str, Data], among: Collection[str]) -> list[P
             warn("there is no second corpus, so the tests on it are left out")
             continue
         divisions = list(_divisions(configuration, grid, data))
+        try:
+            for _, training, _ in divisions:
+                reveal(training, configuration.strategy, configuration.expert_share, grid.seed)
+        except ModelError as error:
+            warn(f"{error}; its cells are left out")
+            continue
         for repeat in range(repeats):
             seed, own = grid.seed + repeat, []
             for fold, training, test in divisions:

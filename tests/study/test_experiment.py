@@ -150,6 +150,14 @@ def test_bad_audio_is_left_out_and_named_until_it_is_mended(run, toy, toy_corpus
     assert len(load_results(tmp_path / "run").trial(strategy="TC").folds) == 20
 
 
+def test_a_grid_runs_as_far_as_the_corpus_allows(run, toy_corpus, tmp_path):
+    (toy_corpus / "comments.csv").unlink()
+    result = run(f"{TWO}\ntest = ['folds', 'second']")
+    assert "warning: TC needs timed comments" in result.err
+    assert "warning: there is no second corpus" in result.err
+    assert load_results(tmp_path / "run").trial().configuration.has(strategy="EL", test="folds")
+
+
 def test_a_cell_that_fails_does_not_end_the_run(run, tmp_path):
     result = run("folds = 2\n[[sweep]]\nsearch = ['failing', 'quick']")
     assert (result.status, result.err.count("nothing to learn")) == (1, 2)
