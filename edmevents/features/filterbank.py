@@ -7,6 +7,9 @@ from scipy.fft import rfft
 
 from edmevents.features.spectrum import frames
 
+_GROUP = 16
+_BATCH = 1 << 16  # samples transformed at once, few enough to stay in the CPU's cache
+
 
 def log_filterbank(size: int, rate: float, low: float, high: float, count: int) -> np.ndarray:
     """Triangular filters of height 1 (FFT bins × bands), with centres from `low` to `high` Hz.
@@ -25,5 +28,17 @@ def band_magnitudes(
     """Yield chunks (frames × bands) from centred Hann frames. A full-scale sine gives about 1."""
     size = 2 * (len(filters) - 1)
     window = (np.hanning(size) * 4 / size).astype(np.float32)
+    # A few neighbouring bands cover few bins, so products by group skip most of the zeros.
+    groups = []
+    for first in range(0, filters.shape[1], _GROUP):
+        group = filters[:, first : first + _GROUP]
+        low, high = np.flatnonzero(group.any(1))[[0, -1]]
+        groups.append((slice(low, high + 1), np.ascontiguousarray(group[low : high + 1])))
+    windowed = np.empty((max(1, _BATCH // size), size), np.float32)
     for chunk in frames(blocks, size, hop):
-        yield np.abs(rfft(chunk * window, overwrite_x=True)) @ filters
+        magnitudes = np.empty((len(chunk), len(filters)), np.float32)
+        for start in range(0, len(chunk), len(windowed)):
+            rows = slice(start, start + len(windowed))
+            batch = np.multiply(chunk[rows], window, out=windowed[: len(chunk) - start])
+            np.abs(rfft(batch), out=magnitudes[rows])
+        yield np.hstack([magnitudes[:, bins] @ group for bins, group in groups])

@@ -16,7 +16,7 @@ from edmevents.features.filterbank import band_magnitudes, log_filterbank
 from edmevents.files import StrPath
 
 RATE = 44100
-FRAME_RATE = 100
+FRAME_RATE = 84  # a whole hop of 525 samples
 GAIN = 10.0
 THRESHOLD = 0.03
 SWEEP = (0.005, 0.01, 0.015, 0.02, 0.025, 0.03, 0.04, 0.055, 0.08, 0.12)
@@ -26,7 +26,7 @@ _FILTERS = log_filterbank(_SIZE, RATE, 30.0, 16000.0, 108)  # semitones, where b
 _SILENCE = 1e-4  # a lower level than this is not raised any further
 # In frames:
 _LEVEL_SPAN = 21  # the level is a mean over this many,
-_LEVEL_REACH = 500  # at its highest within this many on either side
+_LEVEL_REACH = 420  # at its highest within this many on either side
 _PEAK_SPAN = 7
 _MEAN_SPAN = 21
 _PIECE = 6000
@@ -55,7 +55,7 @@ def onset_strength(blocks: Iterable[np.ndarray], gain: float = GAIN) -> np.ndarr
     chunks = band_magnitudes(blocks, _FILTERS, RATE // FRAME_RATE)
     pieces = _overlapping(chunks, _LEVEL_REACH + _LEVEL_SPAN)
     strength = np.concatenate([_flux(bands, gain)[own] for bands, own in pieces])
-    strength[-3:] = 0  # these frames reach past the end, where a cut would look like a click
+    strength[-2:] = 0  # these frames reach past the end, where a cut would look like a click
     return strength
 
 

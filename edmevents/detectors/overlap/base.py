@@ -124,7 +124,7 @@ class PatchDetector(ABC, Generic[M]):
                 continue
             model, found = self._fit(examples, training)
             expected = sum(
-                float(one.expected[example.marks.known_edges("start", self.context)].sum())
+                float(one.expected[example.marks.known_activity(self.context)].sum())
                 for one, example in zip(found, examples, strict=True)
             )
             label = _Label(str(name), spans.empty, 0.0, count / expected if expected else 1.0)

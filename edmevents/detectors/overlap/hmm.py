@@ -52,7 +52,7 @@ class _CountingDetector(PatchDetector[M]):
         rows = np.concatenate(
             [np.c_[m.active(), flags & m.edges("start"), flags & m.edges("end")] for m in marks]
         )
-        known = np.concatenate([m.known_activity() | m.edges("start") for m in marks])
+        known = np.concatenate([m.known_activity(self.context) for m in marks])
         path = np.full(len(rows), -1)
         states, path[known] = np.unique(rows[known], axis=0, return_inverse=True)
         paths = np.split(path, np.cumsum([m.frames for m in marks])[:-1])

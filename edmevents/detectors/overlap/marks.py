@@ -45,9 +45,10 @@ class Marks:
         unsure = getattr(self, side)[~self.sure]
         return self.edges(side) | (self._cover(unsure - reach, unsure + reach + 1) == 0)
 
-    def known_activity(self) -> np.ndarray:
-        """False for the frames of unsure events."""
-        return self._cover(self.start[~self.sure], self.end[~self.sure] + 1) == 0
+    def known_activity(self, reach: int) -> np.ndarray:
+        """False within `reach` of an unsure event, except where a sure one starts."""
+        unsure = self._cover(self.start[~self.sure] - reach, self.end[~self.sure] + reach + 1)
+        return self.edges("start") | (unsure == 0)
 
     def _cover(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
         frame = np.arange(self.frames)

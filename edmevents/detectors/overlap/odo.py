@@ -75,6 +75,6 @@ class OdoDetector(EdgeDetector[_Odo]):
 
     def _from_arrays(self, arrays: Arrays) -> _Odo:
         prior = arrays["prior"]
-        if prior.ndim != 1 or prior[0] != 0 or not 0 <= prior.min() < prior.max() <= 1:
+        if prior.ndim != 1 or not 0 == prior.min() == prior[0] < prior.max() <= 1:
             raise ValueError("the duration prior is unsound")
         return _Odo(self._read_edges(arrays), prior)

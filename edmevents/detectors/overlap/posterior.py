@@ -12,14 +12,18 @@ _COMPONENTS = 3
 def duration_prior(lengths: np.ndarray, *, flat: bool, seed: int = 0) -> np.ndarray:
     """The prior of each length in frames, from 0 on, scaled so that its peak is 1.
 
-    It allows lengths from half the shortest of `lengths` to one and a half times the longest.
+    The mixture reaches from half the shortest of `lengths` to one and a half times the longest.
+    The flat prior has no tails to play down odd lengths, so it covers only the central 98%.
     """
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
     length = np.arange(int(1.5 * lengths.max()) + 1)
     allowed = length >= lengths.min() / 2
-    if flat or len(lengths) < 2:
+    if flat:
+        least, most = np.quantile(lengths, [0.01, 0.99], method="nearest")
+        return ((least <= length) & (length <= most)).astype(float)
+    if len(lengths) == 1:
         return allowed.astype(float)
     components = min(_COMPONENTS, len(np.unique(lengths)))
     mixture = GaussianMixture(components, reg_covar=1.0, random_state=seed)  # a frame's width

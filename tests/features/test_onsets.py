@@ -1,0 +1,79 @@
+import subprocess
+import sys
+
+import mir_eval
+import numpy as np
+import pytest
+import soundfile
+import soxr
+
+from edmevents.features import onsets
+from edmevents.features.onsets import RATE, detect_onsets, onset_strength, pick_onsets
+
+TIMES = np.array([0.0, 0.4, 0.52, 1.1, 1.75, 2.5])
+
+
+def plucks(times=TIMES, seconds=3.5):
+    samples = np.zeros(round(seconds * RATE), np.float32)
+    t = np.arange(RATE) / RATE
+    for i, time in enumerate(times):
+        pitch = 220 * 2 ** (i * 5 % 12 / 12)
+        note = sum(np.sin(2 * np.pi * pitch * k * t) / k for k in range(1, 9)) * np.exp(-9 * t)
+        samples[round(time * RATE) :][:RATE] += 0.2 * note
+    return samples
+
+
+def found(samples):
+    return pick_onsets(onset_strength([samples.astype(np.float32)]))
+
+
+@pytest.mark.parametrize("decibels", [0, -15, -40])
+def test_each_note_is_found_once_at_any_level(decibels):
+    assert found(plucks() * 10 ** (decibels / 20)) == pytest.approx(TIMES, abs=0.02)
+
+
+@pytest.mark.parametrize("rate", [8000, 48000])
+def test_the_sample_rate_does_not_matter(tmp_path, rate):
+    soundfile.write(tmp_path / "a.flac", soxr.resample(plucks(), RATE, rate), rate)
+    assert detect_onsets(tmp_path / "a.flac") == pytest.approx(TIMES, abs=0.02)
+
+
+def test_neither_vibrato_nor_the_cut_at_the_end_is_an_onset():
+    t = np.arange(3 * RATE) / RATE
+    phase = np.cumsum(440 * 2 ** (0.3 / 12 * np.sin(2 * np.pi * 6 * t))) * 2 * np.pi / RATE
+    tone = sum(np.sin(k * phase) / k for k in range(1, 12)) * (t > 1) / 4
+    assert found(tone) == pytest.approx([1], abs=0.02)
+
+
+@pytest.mark.parametrize("size", [1, 600, RATE])
+def test_silence_has_no_onsets(size):
+    assert len(found(np.zeros(size))) == 0
+
+
+def test_a_quiet_passage_is_judged_by_its_own_level():
+    samples = np.concatenate([plucks(seconds=10), plucks() / 100])
+    assert found(samples) == pytest.approx([*TIMES, *TIMES + 10], abs=0.02)
+
+
+def test_pieces_and_blocks_leave_no_seams(monkeypatch):
+    rng = np.random.default_rng(0)
+    samples = (rng.normal(size=(40, RATE)) * rng.lognormal(0, 2, (40, 1))).astype(np.float32)
+    whole = onset_strength([samples.ravel()])
+    monkeypatch.setattr(onsets, "_PIECE", 1000)
+    assert onset_strength(samples) == pytest.approx(whole, abs=1e-5)
+
+
+@pytest.mark.parametrize(("source", "least"), [("mdb-drums", 0.96), ("leveau", 0.82)])
+def test_the_defaults_keep_their_accuracy_on_real_music(data, source, least):
+    hits = events = 0
+    for path in (data / "onsets" / source).glob("*.ogg"):
+        truth, times = np.loadtxt(path.with_suffix(".onsets")), detect_onsets(path)
+        hits += len(mir_eval.util.match_events(truth, times, 0.05))
+        events += len(truth) + len(times)
+    assert 2 * hits / events >= least
+
+
+def test_slow_imports_stay_off_the_path():
+    code = "import sys, edmevents.features.onsets; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"librosa", "numba", "sklearn", "pandas"} & set(loaded)
