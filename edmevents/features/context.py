@@ -32,6 +32,20 @@ def describe(steps: Steps) -> tuple[np.ndarray, Columns]:
     )
 
 
+def salience(columns: Columns) -> np.ndarray:
+    """How much each candidate looks like the start of some section, in standard deviations.
+
+    It is large at a large change on a phrase line, and owes nothing to any labels.
+    """
+
+    def standard(values: np.ndarray) -> np.ndarray:
+        return (values - values.mean()) / (values.std() + 1e-6)
+
+    changes = [columns[f"change.{name}"].clip(0) + 0.3 for name in ("overall", "timbre32", "sharp")]
+    cues = [*np.log(changes), columns["metre.bar"], columns["metre.phrase"]]
+    return standard(np.sum([standard(cue) for cue in cues], 0))
+
+
 def _contrast(values: np.ndarray, before: int, after: int) -> np.ndarray:
     return moving_mean(values, 0, after) - moving_mean(values, -before, 0)
 

@@ -84,8 +84,9 @@ class Posterior:
 
     @property
     def inside(self) -> np.ndarray:
-        """Candidates × kinds, the probability that one lasts from here to the next candidate."""
-        return np.cumsum(self.spans.sum(1)[1:] - self.spans.sum(0)[:-1], 0) + self.spans[0].sum(0)
+        """The probability of each kind just after the track's start and after each candidate."""
+        closed = np.pad(self.spans.sum(0)[:-1], ((1, 0), (0, 0)))
+        return np.cumsum(self.spans.sum(1) - closed, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +96,15 @@ class Grammar:
     weights: np.ndarray
 
     @classmethod
-    def neutral(cls, kinds: int) -> Self:
-        """The grammar that decides each candidate by its own log odds alone."""
-        weights = np.zeros((kinds, 2 + _LENGTH.shape[1] + kinds + 1))
-        weights[:, 0] = 1
-        return cls(weights)
+    def general(cls, kinds: int) -> Self:
+        """What holds of any music, whatever its labels; training starts here.
+
+        A section lasts some bars, is often a multiple of four, and seldom follows its own kind.
+        """
+        length = np.zeros(_LENGTH.shape[1])
+        length[:2], length[-2] = (-6, -2), 1
+        start, inside, follow = np.ones(kinds), np.zeros(kinds), -2 * np.eye(kinds, kinds + 1)
+        return cls(np.column_stack([start, inside, np.tile(length, (kinds, 1)), follow]))
 
     def posterior(self, evidence: Evidence, known: np.ndarray | float = 0.0) -> Posterior:
         """Sum over the paths. `known` (candidates × kinds) is added to each pick's score."""
@@ -141,30 +146,27 @@ class Grammar:
         ]
         return Posterior(float(log_total), picks, spans, np.column_stack(counts))
 
-    def fitted(
-        self, tracks: Sequence[Evidence], known: Sequence[np.ndarray], rounds: int = 25
-    ) -> "Grammar":
-        """The grammar, sought from this one on, under which what is known is most likely.
+    def fitted(self, tracks: Sequence[Evidence], counts: np.ndarray, steps: int) -> "Grammar":
+        """A grammar, sought from this one on, that expects these `counts` of the tracks.
 
-        `known` holds, for each track, the log likelihood ratio of its labels or comments under
-        each pick. What they leave open, such as an unsure label, is summed over.
+        With the counts of posteriors that know the labels or comments, this is the M step of EM.
         """
         from scipy.optimize import minimize
 
-        prior = Grammar.neutral(len(self.weights)).weights
+        prior = Grammar.general(len(self.weights)).weights
         # The search goes much faster when the evidence's weights take smaller steps.
         scale = np.where(np.arange(prior.shape[1]) < 2, 0.3, 1.0)
 
-        def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
-            grammar = Grammar(self.weights + flat.reshape(prior.shape) * scale)
-            away = (grammar.weights - prior) / scale
-            value, slope = _PENALTY * np.sum(away**2) / 2, _PENALTY * away
-            for evidence, facts in zip(tracks, known, strict=True):
-                free, told = grammar.posterior(evidence), grammar.posterior(evidence, facts)
-                value += free.log_total - told.log_total
-                slope += (free.counts - told.counts) * scale
-            return value, slope.ravel()
+        def moved(away: np.ndarray) -> Grammar:
+            return Grammar(prior + away.reshape(prior.shape) * scale)
 
-        options = {"maxiter": rounds, "ftol": 0, "maxcor": 30}
-        best = minimize(loss, np.zeros(prior.size), jac=True, method="L-BFGS-B", options=options)
-        return Grammar(self.weights + best.x.reshape(prior.shape) * scale)
+        def loss(away: np.ndarray) -> tuple[float, np.ndarray]:
+            grammar = moved(away)
+            free = [grammar.posterior(evidence) for evidence in tracks]
+            value = sum(each.log_total for each in free) - np.sum(grammar.weights * counts)
+            slope = (sum(each.counts for each in free) - counts) * scale
+            return value + _PENALTY * (away @ away) / 2, slope.ravel() + _PENALTY * away
+
+        first = ((self.weights - prior) / scale).ravel()
+        options = {"maxiter": steps, "maxcor": 30}
+        return moved(minimize(loss, first, jac=True, method="L-BFGS-B", options=options).x)

@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 from edmevents.cache import Cache
 from edmevents.detectors.phrase import stretches
 from edmevents.detectors.phrase.decoding import Found, best_threshold, decode, without_doubles
-from edmevents.detectors.phrase.fitting import Example, fit_grammar, fit_scorers
+from edmevents.detectors.phrase.fitting import Lesson
 from edmevents.detectors.phrase.scorer import Scorer, mean_scores
 from edmevents.detectors.phrase.stretches import Recording
-from edmevents.detectors.phrase.targets import as_evidence, targets_of
+from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
 from edmevents.events import Prediction, Track, concat_events, event_table, is_sure
@@ -64,6 +64,25 @@ class PhraseDetector:
     def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
         """Learn the scorers, then the grammar and the thresholds from their held-out scores."""
         self._name_labels(tracks)
+        fit = partial(Scorer.fit, steps=self.steps, trees=self.trees)
+        with threadpool_limits(1):
+            lesson = Lesson(self._examples(tracks, training), len(self.labels), training)
+            lesson.learn(fit)
+            found = lesson.held_out_events()
+        self.scorers, self.grammar = list(lesson.scorers.values()), lesson.grammar
+        kinds = range(len(self.labels))
+        confidences = [[event.confidence for event in found if event.kind == k] for k in kinds]
+        self.thresholds = np.array([best_threshold(np.array(each)) for each in confidences])
+        report = {"thresholds": dict(zip(self.labels, self.thresholds.tolist(), strict=True))}
+        return report | (lesson.listeners.summary() if lesson.listeners else {})
+
+    def _name_labels(self, tracks: Sequence[Track]) -> None:
+        said = concat_events(t.comments if t.labels is None else t.labels for t in tracks)
+        lasting = {*said.loc[said["end"] > said["start"], "label"], *_SECTIONS}
+        self.labels = sorted(set(said.loc[is_sure(said), "label"]))
+        self.points = [label for label in self.labels if label not in lasting]
+
+    def _examples(self, tracks: Sequence[Track], training: Training) -> list[Example]:
         heard = {t: stretches.read(t.audio, training.cache, self.variants) for t in tracks}
         heard = {track: recording for track, recording in heard.items() if recording.stretches}
         if not heard:
@@ -72,41 +91,12 @@ class PhraseDetector:
         if len(set(groups)) < 2:
             warn("all training tracks are of one group, so the confidences will be too high")
             groups = [track.name for track in heard]
-        folds = dict(zip(heard, group_folds(groups, self.folds, training.seed), strict=True))
-        with threadpool_limits(1):
-            examples = [
-                Example(
-                    stretch, targets_of(t.labels, self.labels, stretch.times), folds[t], altered
-                )
-                for t, recording in heard.items()
-                for altered, part in ((False, recording.stretches), (True, recording.variants))
-                for stretch in part
-            ]
-            self._fit(examples, training)
-        return {"thresholds": dict(zip(self.labels, self.thresholds.tolist(), strict=True))}
-
-    def _name_labels(self, tracks: Sequence[Track]) -> None:
-        said = concat_events(t.comments if t.labels is None else t.labels for t in tracks)
-        lasting = {*said.loc[said["end"] > said["start"], "label"], *_SECTIONS}
-        self.labels = sorted(set(said.loc[is_sure(said), "label"]))
-        self.points = [label for label in self.labels if label not in lasting]
-
-    def _fit(self, examples: Sequence[Example], training: Training) -> None:
-        fit = partial(Scorer.fit, steps=self.steps, trees=self.trees)
-        scorers = fit_scorers(examples, fit, training)
-        plain = [example for example in examples if not example.altered]
-        parts = [example.stretch for example in plain]
-        scores = [scorers[example.fold].predict(example.stretch.features) for example in plain]
-        known = [as_evidence(example.targets) for example in plain]
-        self.scorers = list(scorers.values())
-        self.grammar = fit_grammar(parts, scores, known, Grammar.neutral(len(self.labels) + 1))
-        found = [e for pair in zip(parts, scores, strict=True) for e in decode(*pair, self.grammar)]
-        self.thresholds = np.array(
-            [
-                best_threshold(np.array([e.confidence for e in found if e.kind == kind]))
-                for kind in range(len(self.labels))
-            ]
-        )
+        folds = group_folds(groups, self.folds, training.seed)
+        return [
+            Example.of(track, self.labels, stretch, recording.variants, int(fold))
+            for (track, recording), fold in zip(heard.items(), folds, strict=True)
+            for stretch in recording.stretches
+        ]
 
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
         """The events of one recording, and its tempo if it has a beat."""
@@ -147,7 +137,7 @@ class PhraseDetector:
         self.thresholds = state.arrays["thresholds"].reshape(len(self.labels))
         kinds = len(self.labels) + 1
         self.grammar = Grammar(
-            state.arrays["grammar"].reshape(Grammar.neutral(kinds).weights.shape)
+            state.arrays["grammar"].reshape(Grammar.general(kinds).weights.shape)
         )
         self.scorers = [
             Scorer.from_arrays(state.arrays, f"scorer{number}", stretches.WIDTH, kinds)

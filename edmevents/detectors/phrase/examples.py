@@ -1,0 +1,99 @@
+"""What a track's labels or comments say about each of its candidates.
+
+*Targets* are candidates × 2 × kinds: the probability that each kind starts there, and that it
+goes on from there. The kinds are the labels and "no event". NaN stands for unknown.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from edmevents.detectors.phrase.stretches import Stretch
+from edmevents.events import Track, is_sure
+from edmevents.learning.alignment import Commented
+
+_ON = 0.5  # seconds within which a candidate plainly is the labelled moment
+_NEAR = 1.5  # seconds within which it may be
+
+
+@dataclass(eq=False)
+class Example:
+    """A stretch to learn from, with its altered copies.
+
+    Attributes:
+        targets: Those of the stretch, then those of each copy. Comments leave them to be found.
+        comments: None where experts labelled the track.
+    """
+
+    stretch: Stretch
+    copies: list[Stretch]
+    targets: list[np.ndarray]
+    comments: Commented | None
+    group: str
+    fold: int
+
+    @classmethod
+    def of(
+        cls,
+        track: Track,
+        labels: Sequence[str],
+        stretch: Stretch,
+        variants: list[Stretch],
+        fold: int,
+    ) -> Self:
+        """The example of one of a track's stretches."""
+        copies = [copy for copy in variants if copy.core[0] == stretch.core[0]]
+        if track.labels is None:
+            comments = Commented.of(track.comments, labels, stretch.times, stretch.span.tolist())
+            return cls(stretch, copies, [], comments, track.group, fold)
+        targets = [targets_of(track.labels, labels, part.times) for part in (stretch, *copies)]
+        return cls(stretch, copies, targets, None, track.group, fold)
+
+    def believe(self, targets: np.ndarray) -> None:
+        """Take these targets for the stretch, and carry them over to the copies by time."""
+        self.targets = [targets]
+        for copy in self.copies:
+            distance = self.stretch.times - copy.times[:, None]
+            starts = np.zeros((len(copy.times), targets.shape[2]))
+            matched = np.abs(distance).min(0) < _ON
+            np.add.at(starts, np.abs(distance).argmin(0)[matched], targets[matched, 0])
+            section = np.maximum((distance < _ON).sum(1) - 1, 0)
+            self.targets.append(np.stack([starts.clip(max=1), targets[section, 1]], 1))
+
+
+def targets_of(events: pd.DataFrame, labels: Sequence[str], times: np.ndarray) -> np.ndarray:
+    """The targets of candidates at these times; unknown under an unsure label.
+
+    A point lasts until the next event, and an event that starts inside another ends that one.
+    """
+    rest = len(labels)
+    targets = np.zeros((len(times), 2, rest + 1))
+    starts, inside = targets[:, 0], targets[:, 1]
+    inside[:, rest] = 1
+    events = events[events["label"].isin(labels)].sort_values("start", kind="stable")
+    onsets, sure = events["start"].to_numpy(), is_sure(events)
+
+    def mark(kind: int, time: float, certain: bool) -> None:
+        distance = np.abs(times - time)
+        if not certain or distance.min() > _ON:
+            starts[(distance < _NEAR) & (starts[:, kind] != 1), kind] = np.nan
+        if certain and distance.min() < _NEAR:
+            starts[distance.argmin(), kind] = 1
+
+    def fill(kind: int, time: float, certain: bool) -> None:
+        inside[times > time - _ON] = np.arange(rest + 1) == kind if certain else np.nan
+
+    for label, start, end, certain in zip(
+        events["label"], onsets, events["end"], sure, strict=True
+    ):
+        mark(labels.index(label), start, certain)
+        fill(labels.index(label), start, certain)
+        if end > start:
+            fill(rest, end, certain)
+            following = (onsets > start) & (onsets < end + _NEAR)
+            if not (following & sure).any():
+                mark(rest, end, certain and not following.any())
+    return targets
