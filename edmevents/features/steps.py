@@ -80,6 +80,7 @@ def steps_of(bands: Bands) -> Steps:
         curves[f"{name}_depth"] = depth[:, i]
     curves |= _rolls(flux[:, 1:].mean(1), places)
     timbre = _decibels(spectrum)
+    curves |= _texture(timbre)
     chroma = mean(bands.chroma)
     chroma -= chroma.mean(1, keepdims=True)
     chroma /= np.linalg.norm(chroma, axis=1, keepdims=True) + 1e-9
@@ -98,6 +99,21 @@ def _decibels(power: np.ndarray) -> np.ndarray:
 
 def _loud(levels: np.ndarray) -> np.ndarray:
     return np.percentile(moving_mean(levels, 0, 2 * STEPS_PER_BAR), 90, axis=0)
+
+
+def _texture(timbre: np.ndarray) -> dict[str, np.ndarray]:
+    """How far the partials stand out of the noise, how they glide up, and how steady they are."""
+    peaks = (timbre[:, 1:-1] - (timbre[:, :-2] + timbre[:, 2:]) / 2)[:, 8:].clip(-8, 8)
+    now = moving_mean(peaks, 0, 2)
+    later = moving_mean(peaks, 4, 6)
+    energy = np.square(now).mean(1) + 0.5
+    low = timbre[:, :6].clip(-45)
+    return {
+        "tonal": np.abs(peaks).mean(1),
+        "glide": (now[:, 1:-1] * (later[:, 2:] - later[:, :-2])).mean(1) / energy,
+        "held": (now * later).mean(1) / energy,
+        "bass_moves": np.abs(np.diff(low, axis=0, prepend=low[:1])).mean(1),
+    }
 
 
 def _on_grid(flux: np.ndarray, places: np.ndarray, parts: int) -> np.ndarray:

@@ -13,10 +13,10 @@ from threadpoolctl import threadpool_limits
 from edmevents.cache import Cache
 from edmevents.detectors.phrase import stretches
 from edmevents.detectors.phrase.decoding import Found, best_threshold, decode, without_doubles
+from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
 from edmevents.detectors.phrase.scorer import Scorer, mean_scores
 from edmevents.detectors.phrase.stretches import Recording
-from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
 from edmevents.events import Prediction, Track, concat_events, event_table, is_sure

@@ -15,13 +15,13 @@ from edmevents.features.steps import steps_of
 from edmevents.features.variants import vary
 
 FEATURES = 1  # the version of the features: a model works only with those that it learned from
-WIDTH = 350  # their number
+WIDTH = 446  # their number
 
 _SHORTEST = 8  # seconds
 _WHOLE = 600  # seconds; a longer recording is taken for a mix, and heard in stretches
 _CORE, _MARGIN = 120, 90  # seconds that a stretch speaks for, and that it hears on either side
 _SILENCE = 1e-8  # -80 dB
-_NO_PULSE = 0.16  # speech and noise stay below 0.1; dance music lies above 0.3
+_NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +104,7 @@ def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Str
             continue
         heard, source = (part, None) if rng is None else vary(part, rng)
         steps = steps_of(heard)
-        if steps.traits["pulse"] < _NO_PULSE:
+        if steps.traits["pulse"] < _NO_PULSE * max(1, 50 * FPS / len(heard)) ** 0.5:
             continue
         at, columns = context.describe(steps)
         if source is None:
