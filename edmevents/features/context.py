@@ -3,6 +3,8 @@
 No feature tells the place in the track, so an intro of any length changes nothing.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -176,7 +178,7 @@ def _outline(steps: Steps, at: np.ndarray) -> Columns:
     return {
         f"outline.{name}{start:+}": moving_mean(steps.curves[name].clip(-25), start, stop)[at]
         for name in ("sub", "all", "noise", "kick_hit")
-        for start, stop in zip(edges[:-1], edges[1:], strict=True)
+        for start, stop in pairwise(edges)
     }
 
 
