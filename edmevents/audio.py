@@ -26,6 +26,8 @@ _MISSING = 0.5  # seconds by which a file may be shorter than its header says, u
 # Containers that hold their own samples. Playlists and the like, which would make the decoder
 # open other files or addresses, are left out.
 _CONTAINERS = "aac,ac3,aiff,ape,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,ogg,w64,wav,wv"
+# Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
+ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__[:2]) < 19 else {}
 
 _Blocks = Iterator[tuple[np.ndarray, int]]  # (channels × samples, sample rate)
 
@@ -132,7 +134,7 @@ def _read_soundfile(sound: soundfile.SoundFile, path: Path) -> _Blocks:
 
 def _read_av(file: Any, path: Path) -> _Blocks:
     options = {"format_whitelist": _CONTAINERS}
-    with av.open(_Nameless(file), "r", options=options, metadata_errors="ignore") as container:
+    with av.open(_Nameless(file), "r", options=options, **ANY_TAGS) as container:
         if not container.streams.audio:
             raise AudioError(f"{path}: the file has no audio stream")
         audio = container.streams.audio[0]
