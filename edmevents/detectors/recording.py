@@ -4,6 +4,7 @@ A grid that varies the window length or the feature set therefore decodes and se
 """
 
 from functools import cached_property
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from edmevents.segmentation.structure import find_boundaries
 from edmevents.segmentation.windows import Windows, fixed_centres
 
 _VERSION = 1  # of the descriptors and all that is computed from them
+_LIBROSA = version("librosa")  # 0.11 and 1.x give msaf different nearest neighbours
 _AUDIBLE = 1e-3  # RMS, relative to the loud parts
 
 
@@ -37,7 +39,7 @@ class Recording:
     @cached_property
     def windows(self) -> Windows:
         """Silence gets no windows, and neither does a recording shorter than one."""
-        key = {"version": _VERSION, "algorithm": self._algorithm}
+        key = {"version": _VERSION, "algorithm": self._algorithm, "librosa": _LIBROSA}
         outline = self._cache.get("boundaries", self.path, key, self._outline)
         boundaries, duration = outline["boundaries"], float(outline["duration"])
         centres = fixed_centres(duration, self._length) if self._fixed else boundaries

@@ -188,7 +188,8 @@ def _cross_validate(problem: _Problem, grid: Grid, jobs: int | None) -> np.ndarr
 
 def _nested_k(problem: _Problem, grid: Grid, jobs: int | None) -> int:
     calls = (delayed(_tuned_confusions)(problem, t, grid) for t in problem.folds(_OUTER_FOLDS))
-    return grid.ks[_mean_f(sum(Parallel(jobs, prefer="threads")(calls))).argmax()]
+    counts = np.sum(Parallel(jobs, prefer="threads")(calls), axis=0)
+    return grid.ks[int(_mean_f(counts).argmax())]
 
 
 def _tuned_confusions(problem: _Problem, test: np.ndarray, grid: Grid) -> np.ndarray:
@@ -244,8 +245,11 @@ def _mean_f(counts: np.ndarray) -> np.ndarray:
 
 def _defaults(grid: Grid) -> tuple[Any, ...]:
     """The candidates nearest to k = 200, C = 1 and γ = 1 / k."""
-    pairs = zip((grid.ks, grid.Cs, grid.gammas), (200, 1, 1), strict=True)
-    return tuple(values[np.abs(np.log(np.divide(values, aim))).argmin()] for values, aim in pairs)
+
+    def nearest(values: Sequence[float], aim: float) -> float:
+        return min(values, key=lambda value: abs(np.log(value / aim)))
+
+    return nearest(grid.ks, 200), nearest(grid.Cs, 1), nearest(grid.gammas, 1)
 
 
 def _train(problem: _Problem, k: int, C: float, gamma: float) -> Machine:
