@@ -2,8 +2,9 @@
 
     python -m experiments.radio FOLDER [--minutes 20] [--detectors yoho cnn crnn]
 
-FOLDER takes the mixes, checkpoints and models; a run that was stopped goes on from there.
-The scores, on speakers and artists that no model heard, go to experiments/results/radio.csv.
+FOLDER takes the mixes, checkpoints and models; a run that was stopped, or is given more minutes,
+goes on from there. The scores, on speakers and artists that no model heard, go to
+experiments/results/radio.csv.
 """
 
 import argparse
@@ -78,8 +79,7 @@ def main() -> None:
     if not (folder / "radio" / "tracks.csv").exists():
         write_radio(folder / "radio", DATA / "speech", DATA / "edm", MIXES)
     for name in arguments.detectors:
-        if not (path := folder / f"{name}.model").exists():
-            train(name, folder, arguments.minutes).save(path)
+        train(name, folder, arguments.minutes).save(folder / f"{name}.model")
 
     test = [track for track in read_corpus(folder / "radio") if track.split == "test"]
     reference = join_tracks({track.name: track.labels for track in test})

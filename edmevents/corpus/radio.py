@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import soundfile
 import soxr
 
 from edmevents.audio import load
+from edmevents.corpus.manifest import read_manifest
 from edmevents.corpus.origin import Origin, read_origin
-from edmevents.corpus.reading import read_corpus
 from edmevents.corpus.splits import assign_splits
-from edmevents.corpus.writing import check_vacant, write_tables
+from edmevents.corpus.writing import check_vacant, write_flac, write_tables
 from edmevents.errors import AudioError, UsageError
 from edmevents.events import Track, event_table
-from edmevents.files import StrPath, atomic_path
+from edmevents.files import StrPath
 from edmevents.parallel import Progress, no_progress
 
 RATE = 16000  # speech corpora often hold nothing above 8 kHz, which would give the class away
@@ -51,7 +50,7 @@ def write_radio(
 ) -> list[Track]:
     """Write a corpus of mixes with the labels "speech" and "music". It replaces an earlier one.
 
-    The groups of the two source corpora (speakers, artists) are dealt to ten stations. A mix
+    The groups of the two source folders (speakers, artists) are dealt to ten stations. A mix
     draws on one station, which is its `group`, so that no split or fold shares a speaker or an
     artist with another. The columns `speakers` and `artists` list those of its station.
     """
@@ -59,24 +58,23 @@ def write_radio(
         raise UsageError("radio needs 1 mix or more, of 1 to 3600 s, and a seed of 0 or more")
     folder = Path(folder)
     check_vacant(folder, read_origin(folder) == _ORIGIN)
-    sources = read_corpus(speech), read_corpus(music)
-    count = min(STATIONS, mixes, *(len({t.group for t in tracks}) for tracks in sources))
+    sources = read_manifest(speech), read_manifest(music)
+    count = min(STATIONS, mixes, *(tracks["group"].nunique() for tracks in sources))
     stations = [f"station-{number}" for number in range(count)]
     speakers, artists = (_deal(tracks, count, seed) for tracks in sources)
     made: list[Track] = []
     credits = []
     for station, split in enumerate(assign_splits(stations, seed=seed)):
         cast = speakers[station], artists[station]
-        voices, songs = ([_source(track.audio) for track in tracks] for tracks in cast)
+        voices, songs = ([_source(path) for path in tracks["audio"]] for tracks in cast)
         for number in range(station, mixes, count):
             progress("Mixes", len(made), mixes)
             samples, labels = mix(voices, songs, seconds, np.random.default_rng([seed, number]))
             name = f"radio-{seed}-{number:04}"
             audio = folder / "audio" / f"{name}.flac"
-            with atomic_path(audio) as temporary:
-                soundfile.write(temporary, samples, RATE, format="FLAC", compression_level=0.0)
+            write_flac(audio, samples, RATE)
             made.append(Track(name, audio, labels, group=stations[station], split=split))
-            credits.append(["; ".join(sorted({t.group for t in tracks})) for tracks in cast])
+            credits.append(["; ".join(sorted(set(tracks["group"]))) for tracks in cast])
     progress("Mixes", mixes, mixes)
     write_tables(folder, made, _ORIGIN, pd.DataFrame(credits, columns=["speakers", "artists"]))
     return made
@@ -109,10 +107,10 @@ def mix(
     return samples, events.sort_values(["start", "label"], ignore_index=True)
 
 
-def _deal(tracks: Sequence[Track], count: int, seed: int) -> list[list[Track]]:
+def _deal(tracks: pd.DataFrame, count: int, seed: int) -> list[pd.DataFrame]:
     """`count` hands of whole groups."""
-    groups = np.random.default_rng(seed).permutation(sorted({track.group for track in tracks}))
-    return [[t for t in tracks if t.group in groups[hand::count]] for hand in range(count)]
+    groups = np.random.default_rng(seed).permutation(sorted(set(tracks["group"])))
+    return [tracks[tracks["group"].isin(groups[hand::count])] for hand in range(count)]
 
 
 def _source(audio: Path) -> np.ndarray:
@@ -147,7 +145,7 @@ def _schedule(length: int, rng: np.random.Generator) -> list[list[Span]]:
 def _programme(
     sources: Sequence[np.ndarray], length: int, rng: np.random.Generator, fade: float
 ) -> np.ndarray:
-    """`length` samples of excerpts, each fading into the next, and faded at both ends."""
+    """`length` samples of excerpts, each faded in and out, the next starting as it fades."""
     samples = np.zeros(length, np.float32)
     start = 0
     while True:

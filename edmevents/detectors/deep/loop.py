@@ -2,7 +2,7 @@
 
 import copy
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,7 +48,7 @@ class Trainer:
     def __init__(self, network: Network, loss: Loss, schedule: Schedule, fingerprint: str) -> None:
         self.device = best_device()
         self.network = network.to(self.device).train()
-        self.average = copy.deepcopy(self.network).eval()
+        self.average = copy.deepcopy(self.network).eval().requires_grad_(False)
         self.loss, self.schedule, self.fingerprint = loss, schedule, fingerprint
         groups = _with_l2(network, schedule.l2)
         self.adam = torch.optim.Adam(groups, schedule.learning_rate, foreach=True)
@@ -65,7 +65,7 @@ class Trainer:
         plan = self.schedule
         if training.checkpoint and training.checkpoint.exists():
             self._resume(training.checkpoint)
-        weights, averages = self.network.tensors(), self.average.tensors()
+        pairs = list(zip(self.average.parameters(), self.network.parameters(), strict=True))
         while (epoch := len(self.losses)) < plan.epochs and not self._stalled():
             rng = np.random.default_rng([training.seed, epoch])
             torch.manual_seed(int(rng.integers(1 << 62)))
@@ -74,8 +74,9 @@ class Trainer:
                 self.adam.zero_grad()
                 self._losses(self.network, draw(rng)).mean().backward()
                 self.adam.step()
-                for average, weight in zip(averages, weights, strict=True):
-                    average.lerp_(weight, max(1 - _AVERAGE, 9 / (10 + update)))
+                for average, weight in pairs:
+                    average.lerp_(weight.detach(), max(1 - _AVERAGE, 9 / (10 + update)))
+            self._calibrate(draw(rng) for _ in range(4 + plan.updates // 16))
             self._validate(validation)
             if training.checkpoint:
                 self._save(training.checkpoint)
@@ -90,12 +91,21 @@ class Trainer:
         inputs, targets, known = (torch.from_numpy(part).to(self.device) for part in batch)
         return self.loss(network(inputs).unflatten(2, (known.shape[2], -1)), targets, known)
 
+    def _calibrate(self, batches: Iterable[Batch]) -> None:
+        """Measure the averaged network's batch statistics, which are not the average ones."""
+        for layer in self.average.modules():
+            if isinstance(layer, torch.nn.BatchNorm2d):
+                layer.train().reset_running_stats()
+                layer.momentum = None  # a plain mean over the batches
+        for batch in batches:
+            self._losses(self.average, batch)
+        self.average.eval()
+
     def _validate(self, windows: Batch) -> None:
         size, total = self.schedule.batch, 0.0
-        with torch.no_grad():
-            for first in range(0, len(windows.inputs), size):
-                batch = Batch(*(part[first : first + size] for part in windows))
-                total += self._losses(self.average, batch).sum().item()
+        for first in range(0, len(windows.inputs), size):
+            batch = Batch(*(part[first : first + size] for part in windows))
+            total += self._losses(self.average, batch).sum().item()
         if not np.isfinite(total):
             raise ModelError("the training diverged; set a lower learning_rate")
         self.losses.append(total / len(windows.inputs))

@@ -74,20 +74,20 @@ class Network(nn.Module):
 
     def weights(self) -> np.ndarray:
         """All parameters and batch statistics, as one vector."""
-        return torch.cat([tensor.flatten() for tensor in self.tensors()]).cpu().numpy()
+        return torch.cat([tensor.flatten() for tensor in self._tensors()]).cpu().numpy()
 
     def set_weights(self, weights: np.ndarray) -> None:
         """Take over what `weights` returned. Raises `ValueError` if it does not fit."""
-        sizes = [tensor.numel() for tensor in self.tensors()]
+        sizes = [tensor.numel() for tensor in self._tensors()]
         if weights.shape != (sum(sizes),) or weights.dtype != np.float32:
             raise ValueError("the weights do not fit the network")
-        for tensor, part in zip(self.tensors(), torch.tensor(weights).split(sizes), strict=True):
+        for tensor, part in zip(self._tensors(), torch.tensor(weights).split(sizes), strict=True):
             tensor.copy_(part.view(tensor.shape))
         variances = (tensor for name, tensor in self.named_buffers() if name.endswith("_var"))
         if not np.isfinite(weights).all() or any((variance < 0).any() for variance in variances):
             raise ValueError("the weights hold impossible values")
 
-    def tensors(self) -> list[torch.Tensor]:
+    def _tensors(self) -> list[torch.Tensor]:
         """The parameters and batch statistics, detached but sharing their memory."""
         return [tensor for tensor in self.state_dict().values() if tensor.is_floating_point()]
 

@@ -54,20 +54,20 @@ class Settings:
     window: float = 49.152
     # The network and its training
     width: float = 0.25
-    epochs: int = 24
+    epochs: int = 20
     updates: int = 100
     batch: int = 8
     patience: int = 8
-    learning_rate: float = 0.002
+    learning_rate: float = 0.003
     l2: float = 0.001
-    dropout: float = 0.05
+    dropout: float = 0.0
     masks: int = 1
     stretch: float = 0.2
     tone: float = 3.0
     threads: int = 1
     # Events
     point_length: float = 8.0
-    threshold: float = 0.4
+    threshold: float = 0.3
     min_gap: float = 2.0
     min_duration: float = 3.0
     min_durations: dict[str, float] = field(default_factory=dict)
