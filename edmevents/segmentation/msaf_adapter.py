@@ -16,6 +16,8 @@ from unittest.mock import patch
 
 import numpy as np
 
+from edmevents.errors import warn
+
 ALGORITHMS = ("sf", "foote", "cnmf", "olda", "scluster", "vmo")
 # Where we leave msaf's defaults. Its 27 beats of smoothing merge a build with its drop, and scaling
 # each beat to a maximum of 1 hides changes of loudness.
@@ -53,6 +55,7 @@ def segment(algorithm: str, features: Mapping[str, np.ndarray], times: np.ndarra
             ask for those two by name.
         times: The start of each beat, and the end of the last.
     """
+    from librosa import ParameterError
 
     def select(name: str, *_: Any) -> SimpleNamespace:
         values = features[name].astype(float)  # a copy: some algorithms filter in place
@@ -64,8 +67,15 @@ def segment(algorithm: str, features: Mapping[str, np.ndarray], times: np.ndarra
         parameters = module.config | _PARAMETERS.get(algorithm, {})
         segmenter = module.Segmenter(no_file, features=select("main"), **parameters)
         source = SimpleNamespace(select_features=select)
-        with patch.object(module.segmenter, "Features", source, create=True), _seeded_and_quiet():
-            found = np.unique(segmenter.processFlat()[0]).astype(int)
+        try:
+            with (
+                patch.object(module.segmenter, "Features", source, create=True),
+                _seeded_and_quiet(),
+            ):
+                found = np.unique(segmenter.processFlat()[0]).astype(int)
+        except (ParameterError, ValueError) as error:  # such as on beats that are nearly all equal
+            warn(f"msaf's '{algorithm}' finds no structure from {times[0]:.0f} s on: {error}")
+            return np.empty(0, int)
     return found[(found > 0) & (found < len(times) - 2)]
 
 

@@ -6,6 +6,7 @@ import pytest
 import scipy
 
 from edmevents import audio
+from edmevents.errors import EdmEventsWarning
 from edmevents.features.descriptors import FPS, IMAGE_FPS, RATE, Descriptors, describe
 from edmevents.segmentation import structure
 from edmevents.segmentation.msaf_adapter import ALGORITHMS, import_msaf
@@ -57,6 +58,14 @@ def test_each_algorithm_finds_plain_changes_and_leaves_no_trace(algorithm, tmp_p
 @pytest.mark.parametrize("seconds", [2, 6.5])
 def test_each_algorithm_copes_with_few_beats(algorithm, seconds):
     assert (find_boundaries(sections(2, seconds), algorithm) < 2 * seconds).all()
+
+
+def test_an_algorithm_that_gives_up_is_a_warning():
+    sound = sections(1)
+    for frames, fps in [(sound.mel, FPS), (sound.chroma, IMAGE_FPS)]:
+        frames[round(3 * fps) :] = 0
+    with pytest.warns(EdmEventsWarning, match="'scluster' finds no structure"):
+        assert not len(find_boundaries(sound, "scluster"))
 
 
 def test_librosa_gets_a_whole_number_of_neighbours():
