@@ -64,7 +64,8 @@ def plot_sweep(sweeps: Mapping[str, pd.DataFrame], path: Path) -> None:
     for table in sweeps.values():
         lines += axes.plot("recall", "precision", ".-", data=table)
         default = table[table["threshold"] == THRESHOLD]
-        axes.plot("recall", "precision", "o", data=default, ms=10, mfc="none", c=lines[-1].get_c())
+        colour = lines[-1].get_color()
+        axes.plot("recall", "precision", "o", data=default, ms=10, mfc="none", color=colour)
     for row in next(iter(sweeps.values())).itertuples():
         at = (row.recall, row.precision)
         axes.annotate(f"{row.threshold:g}", at, (6, 3), textcoords="offset points", size="small")
