@@ -7,15 +7,18 @@ gathered into blocks before they reach NumPy, PyAV is also the faster of the two
 
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import av
 import numpy as np
 import soundfile
 import soxr
+from av.container import InputContainer
 
+from edmevents import containers
 from edmevents.errors import AudioError, LimitError, warn
 from edmevents.files import StrPath
 
@@ -23,11 +26,6 @@ MAX_HOURS = 12
 _BLOCK = 1 << 16
 _MIN_RATE = 1000
 _MISSING = 0.5  # seconds by which a file may be shorter than its header says, unremarked
-# Containers that hold their own samples. Playlists and the like, which would make the decoder
-# open other files or addresses, are left out.
-_CONTAINERS = "aac,ac3,aiff,ape,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,ogg,w64,wav,wv"
-# Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
-ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__[:2]) < 19 else {}
 
 _Blocks = Iterator[tuple[np.ndarray, int]]  # (channels × samples, sample rate)
 
@@ -48,15 +46,14 @@ def stream(path: StrPath, rate: int) -> Iterator[np.ndarray]:
         LimitError: It is longer than `MAX_HOURS`.
     """
     path = Path(path)
-    seconds = 0.0
+    heard = False
     for source_rate, blocks in groupby(decode(path), key=lambda block: block[1]):
         if source_rate < _MIN_RATE:
             raise AudioError(f"{path}: a sample rate of {source_rate} Hz is too low for audio")
         for block in resample((_mono(block, path) for block, _ in blocks), source_rate, rate):
-            seconds += len(block) / rate
-            _check_length(path, seconds)
+            heard = heard or len(block) > 0
             yield block
-    if not seconds:
+    if not heard:
         raise AudioError(f"{path}: the file holds no samples")
 
 
@@ -108,7 +105,7 @@ def decode(path: Path) -> _Blocks:
         raise AudioError(f"{path}: {error.strerror or error}") from error
 
 
-def _open_uncompressed(file: Any) -> soundfile.SoundFile | None:
+def _open_uncompressed(file: BinaryIO) -> soundfile.SoundFile | None:
     try:
         sound = soundfile.SoundFile(file)
         if sound.frames and not sound.subtype.startswith("MPEG"):
@@ -132,70 +129,61 @@ def _read_soundfile(sound: soundfile.SoundFile, path: Path) -> _Blocks:
             yield np.ascontiguousarray(block.T), sound.samplerate
 
 
-def _read_av(file: Any, path: Path) -> _Blocks:
-    options = {"format_whitelist": _CONTAINERS}
-    with av.open(_Nameless(file), "r", options=options, **ANY_TAGS) as container:
+def _read_av(file: BinaryIO, path: Path) -> _Blocks:
+    with containers.open_container(file) as container:
         if not container.streams.audio:
             raise AudioError(f"{path}: the file has no audio stream")
-        audio = container.streams.audio[0]
-        declared = (container.duration or 0) / av.time_base
-        if audio.duration and audio.time_base:
-            declared = float(audio.duration * audio.time_base)
-        if not _states_its_length(container.format.name, path):
-            declared = 0.0
-        _check_length(path, declared)
-        faults: list[str] = []
+        stated = containers.stated_seconds(container, path)
+        _check_length(path, stated)
+        faults = _Faults()
         seconds = 0.0
-        for frame in _gathered(_frames(container, audio, faults)):
+        for frame in _gathered(_frames(container, faults)):
             seconds += frame.samples / frame.sample_rate
+            _check_length(path, seconds)
             yield _samples(frame), frame.sample_rate
-    if seconds and (seconds < declared - _MISSING or "cut" in faults):
+        cut = faults.cut or containers.ends_abruptly(container, path, bytes(faults.last_packet))
+    if seconds and (cut or seconds < stated - _MISSING):
         _warn_cut(path, seconds)
-    elif seconds and faults:
-        warn(f"{path}: {len(faults)} damaged frames were replaced by silence")
+    elif faults.damaged:
+        warn(f"{path}: {faults.damaged} damaged frames were replaced by silence")
 
 
-class _Nameless:
-    """A file without its name, from which FFmpeg would guess a format or a protocol."""
-
-    def __init__(self, file: Any) -> None:
-        self.read, self.seek, self.tell = file.read, file.seek, file.tell
-
-
-def _states_its_length(container: str, path: Path) -> bool:
-    """False where FFmpeg only guesses the length, from the first frames' bit rate."""
-    if container != "mp3":
-        return container not in ("aac", "ac3")
-    with path.open("rb") as file:
-        head = file.read(10)
-        if head.startswith(b"ID3"):
-            file.seek(sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:])), 1)
-        return re.search(b"Xing|Info|VBRI", file.read(4096)) is not None
+@dataclass
+class _Faults:
+    damaged: int = 0
+    cut: bool = False
+    last_packet: Any = b""
 
 
-def _frames(container: Any, audio: Any, faults: list[str]) -> Iterator[av.AudioFrame]:
+def _frames(container: InputContainer, faults: _Faults) -> Iterator[av.AudioFrame]:
     """Decoded frames, with silence for damaged ones so that later times stay right."""
     last = None
     lost = 0  # damaged packets since the last good one; trailing ones are tags, not audio
     try:
-        for packet in container.demux(audio):
+        for packet in container.demux(container.streams.audio[0]):
+            if packet.size:
+                faults.last_packet = packet
             try:
-                frames = packet.decode()
+                frames: list[Any] = packet.decode()
             except av.FFmpegError:
                 lost += 1
                 continue
             if frames and lost and last is not None:
-                silence = av.AudioFrame(last.format.name, last.layout.name, last.samples)
-                silence.sample_rate = last.sample_rate
-                for plane in silence.planes:
-                    plane.update(bytes(plane.buffer_size))
-                faults += ["damaged"] * lost
-                frames = [silence] * lost + frames
+                faults.damaged += lost
+                frames = [_silence_like(last)] * lost + frames
             for last in frames:
                 lost = 0
                 yield last
-    except av.FFmpegError:
-        faults.append("cut")
+    except (av.FFmpegError, IndexError):  # PyAV raises the second when a stream appears midway
+        faults.cut = True
+
+
+def _silence_like(frame: av.AudioFrame) -> av.AudioFrame:
+    silence = av.AudioFrame(frame.format.name, frame.layout.name, frame.samples)
+    silence.sample_rate = frame.sample_rate
+    for plane in silence.planes:
+        plane.update(bytes(plane.buffer_size))
+    return silence
 
 
 def _gathered(frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:

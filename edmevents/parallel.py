@@ -1,6 +1,7 @@
 """One function over many inputs, in processes, so that one bad input never ends a batch."""
 
 import os
+import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
@@ -42,15 +43,24 @@ def each(
     if workers > 1:
         from joblib import Parallel, delayed
 
-        calls = (delayed(attempt)(function, item) for item in items)
-        outcomes = Parallel(workers, return_as="generator", batch_size=1)(calls)
+        pool = Parallel(workers, return_as="generator", batch_size=1, initializer=_leave_ctrl_c)
+        outcomes = pool(delayed(attempt)(function, item) for item in items)
     else:
         outcomes = (attempt(function, item) for item in items)
-    for done, (result, messages) in enumerate(outcomes, 1):
-        for message in messages:
-            warn(message)
-        progress(stage, done, len(items))
-        yield result
+    try:
+        for done, (result, messages) in enumerate(outcomes, 1):
+            for message in messages:
+                warn(message)
+            progress(stage, done, len(items))
+            yield result
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of the work it cancels
+            outcomes.close()
+
+
+def _leave_ctrl_c() -> None:
+    """In a worker: leave Ctrl-C to the parent, which ends the workers without a traceback."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def attempt(function: Callable[[T], R], item: T) -> tuple[R | EdmEventsError, list[str]]:

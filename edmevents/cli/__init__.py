@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from edmevents.cli import cache, console, train
+from edmevents.cli import (
+    cache,
+    console,
+    convert,
+    corpus,
+    demo,
+    detect,
+    evaluate,
+    experiment,
+    onsets,
+    train,
+    view,
+)
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.version import VERSION
 
@@ -20,7 +32,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo.demo)
+app.command()(detect.detect)
+app.command()(view.view)
+app.command()(convert.convert)
 app.command()(train.train)
+app.command()(evaluate.evaluate)
+app.command()(experiment.experiment)
+app.command()(onsets.onsets)
+app.add_typer(corpus.app, name="corpus")
 app.command()(cache.cache)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from edmevents.cache import Cache
+from edmevents.cache import Arrays, Cache
 from edmevents.detectors.protocol import State, Training
 from edmevents.detectors.recording import Recording
 from edmevents.detectors.windowed import WindowedDetector
@@ -18,13 +18,16 @@ from edmevents.errors import ModelError, unknown, warn
 from edmevents.events import Track, is_sure
 from edmevents.features.images import palette
 from edmevents.features.sets import NAMES, family
+from edmevents.learning.alignment import Commented, align
 from edmevents.learning.machine import Machine
+from edmevents.learning.strategies import STRATEGIES
 from edmevents.parallel import worker_count
 from edmevents.segmentation.windows import Windows
 
 POSITIVE, NEGATIVE, UNUSED = 1, 0, -1
 _SETS = {"image": ("image",), "audio": ("audio",), "both": ("image", "audio")}
 _SEARCHES = ("quick", "full")
+_SURE, _DOUBT = 0.8, 1.5  # ATC: ranks of windows, in units of the expected number of events
 _SLOPE = 2  # of the logistic curve from decisions to confidences: the margins get 0.12 and 0.88
 
 
@@ -33,6 +36,39 @@ def window_targets(windows: Windows, events: pd.DataFrame, label: str) -> np.nda
     starts, named = events["start"].to_numpy(), events["label"].to_numpy() == label
     unsure = np.where(windows.hold(starts[named]), UNUSED, NEGATIVE)
     return np.where(windows.hold(starts[named & is_sure(events)]), POSITIVE, unsure)
+
+
+def _aligned(
+    tracks: Sequence[Track],
+    windows: Sequence[Windows],
+    labels: Sequence[str],
+    X: np.ndarray,
+    targets: np.ndarray,
+    seed: int,
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """ATC: the targets with each comment moved to the window that it is about, and the lag.
+
+    The likeliest windows are positive. The next ones stay in doubt, and are not used.
+    """
+    ends = np.cumsum([len(own) for own in windows])
+    features, known, groups = [], [], []
+    for track, own, end in zip(tracks, windows, ends, strict=True):
+        if len(own):
+            rows = slice(end - len(own), end)
+            features.append(X[rows])
+            groups.append(track.group)
+            if track.labels is None:
+                known.append(Commented.of(track.comments, labels, own.centres, (0, own.duration)))
+            else:
+                known.append(np.where(targets[rows] == UNUSED, np.nan, targets[rows]))
+    chances, listeners = align(features, known, groups, seed=seed)
+    chance = np.vstack(chances)
+    weak = np.repeat([track.labels is None for track in tracks], [len(own) for own in windows])
+    chance = chance[weak]
+    rank = np.argsort(np.argsort(-chance, 0, kind="stable"), 0) / chance.sum(0)
+    aligned = targets.copy()
+    aligned[weak] = np.select([rank < _SURE, rank < _DOUBT], [POSITIVE, UNUSED], NEGATIVE)
+    return aligned, listeners.summary()
 
 
 @dataclass
@@ -48,7 +84,7 @@ class SvmDetector(WindowedDetector):
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "paper": {"features": "image", "search": "full"}
     }
-    strategies: ClassVar[tuple[str, ...]] = ("EL", "TC", "CELTC", "CELFTC")
+    strategies: ClassVar[tuple[str, ...]] = STRATEGIES
 
     features: str = "both"
     search: str = "quick"
@@ -82,7 +118,7 @@ class SvmDetector(WindowedDetector):
 
         Returns:
             For each label that could be learned: `k`, `C`, `gamma`, and in `top` the families of
-            the k features, the most frequent first.
+            the k features, the most frequent first. With ATC, also `lag` and `stray`.
         """
         windows, X = self._examples(tracks, training.cache)
         if not len(X):
@@ -95,12 +131,19 @@ class SvmDetector(WindowedDetector):
         weak = np.repeat([track.labels is None for track in tracks], sizes)
         marks = [track.comments if track.labels is None else track.labels for track in tracks]
         labels = self._learn_outline(tracks, windows)
-        self._machines, found, names = {}, {}, self.names
+        targets = np.vstack(
+            [
+                np.column_stack([window_targets(own, events, label) for label in labels])
+                for own, events in zip(windows, marks, strict=True)
+            ]
+        )
+        found: dict[str, Any] = {}
+        if training.strategy == "ATC" and weak.any():
+            targets, found = _aligned(tracks, windows, labels, X, targets, training.seed)
+        self._machines, names = {}, self.names
         for done, label in enumerate(labels):
             training.progress("Search", done, len(labels))
-            y = np.concatenate(
-                [window_targets(*pair, label) for pair in zip(windows, marks, strict=True)]
-            )
+            y = targets[:, done]
             if training.strategy == "CELFTC":
                 svm = self._fit_filtered(X, y, groups, weak, training)
             else:
@@ -145,7 +188,7 @@ class SvmDetector(WindowedDetector):
 
     def state(self) -> State:
         """Each label's support vectors."""
-        arrays = {}
+        arrays: Arrays = {}
         for index, machine in enumerate(self._machines.values()):
             arrays |= machine.arrays(f"svm{index}.")
         return State(self._outline() | {"machines": list(self._machines)}, arrays)

@@ -21,6 +21,7 @@ LAGS = np.arange(-15.0, 61.0)  # seconds from an event to a comment
 _SMOOTHING = 1.5  # seconds
 _ROUNDS = 8
 _FOLDS = 3
+_MANY, _BEST = 500, 60  # features
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +141,7 @@ def align(
         guess = np.exp(salience[number]) if salience else np.ones(len(track.times))
         chance = np.minimum(2 * guess / guess.sum(), 0.3)
         scores.append(np.tile(logit(chance)[:, None], len(track.comments)))
-    sizes = [len(rows) for rows in features]
+    sizes, stacked = [len(rows) for rows in features], np.vstack(features)
     targets = {n: track for n, track in enumerate(known) if not isinstance(track, Commented)}
     for turn in range(_ROUNDS + 1):
         for _ in range(3):
@@ -149,7 +150,7 @@ def align(
         result = [targets[number] for number in range(len(known))]
         if turn < _ROUNDS:
             folds = np.repeat(group_folds(np.array(groups), _FOLDS, seed + turn), sizes)
-            held_out = _cross_fit(np.vstack(features), np.vstack(result), folds, seed + turn)
+            held_out = _cross_fit(stacked, np.vstack(result), folds, seed + turn)
             parts = np.split(held_out, np.cumsum(sizes))
             scores = [parts[number] for number in weak]
     return result, listeners
@@ -162,9 +163,19 @@ def _cross_fit(
     scores = np.empty(targets.shape)
     for fold in np.unique(folds):
         rows = folds != fold if folds.any() else folds == fold
-        model = Perceptron.fit(features[rows], targets[rows], units=16, steps=300, seed=seed)
-        scores[folds == fold] = model.predict(features[folds == fold])
+        own = features[:, _best_columns(features[rows], targets[rows])]
+        model = Perceptron.fit(own[rows], targets[rows], units=16, steps=300, seed=seed)
+        scores[folds == fold] = model.predict(own[folds == fold])
     return scores
+
+
+def _best_columns(features: np.ndarray, targets: np.ndarray) -> np.ndarray | slice:
+    """All features; of very many, those that correlate best with each label."""
+    if features.shape[1] <= _MANY:
+        return slice(None)
+    centred = np.nan_to_num(targets - np.nanmean(targets, 0)).astype(np.float32)
+    strength = np.abs(centred.T @ features) / (features.std(0) + 1e-6)
+    return np.unique(np.argsort(-strength)[:, :_BEST])
 
 
 def _explain(silent: np.ndarray, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -50,20 +50,21 @@ class Perceptron:
         scales their losses.
         """
         rng = np.random.default_rng(seed)
+        batch = int(np.clip(len(features) // 6, 32, _BATCH))
         known = ~np.isnan(targets)
         targets = np.nan_to_num(targets).astype(np.float32)
-        weights = (known * weights / _BATCH).astype(np.float32)
+        weights = (known * weights / batch).astype(np.float32)
         width = features.shape[1]
         hidden = rng.normal(0, 0.5 / width**0.5, (width + 1, units)).astype(np.float32)
         output = rng.normal(0, 0.05, (units + 1, targets.shape[1])).astype(np.float32)
         output[-1] = logit((targets.sum(0) + 0.5) / (known.sum(0) + 1))
         model = cls(np.stack([features.mean(0), features.std(0) + 1e-3]), hidden, output)
         inputs = model._scaled(features)
-        masks = ((rng.random((16 * _BATCH, width)) > _DROPOUT) / (1 - _DROPOUT)).astype(np.float32)
+        masks = ((rng.random((16 * batch, width)) > _DROPOUT) / (1 - _DROPOUT)).astype(np.float32)
         moments = [np.zeros((2, *layer.shape), np.float32) for layer in (hidden, output)]
         for step in range(steps):
-            rows = rng.integers(len(inputs), size=_BATCH)
-            x = inputs[rows] * masks[rng.integers(len(masks) - _BATCH) :][:_BATCH]
+            rows = rng.integers(len(inputs), size=batch)
+            x = inputs[rows] * masks[rng.integers(len(masks) - batch) :][:batch]
             h = np.maximum(_layer(x, hidden), 0)
             error = (sigmoid(_layer(h, output)) - targets[rows]) * weights[rows]
             back = (error @ output[:-1].T) * (h > 0)

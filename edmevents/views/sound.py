@@ -12,8 +12,9 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from edmevents.audio import decode as decode
+from edmevents.audio import decode
 from edmevents.cache import checksum
+from edmevents.containers import open_container
 from edmevents.errors import EdmEventsWarning
 from edmevents.files import atomic_path
 
@@ -84,11 +85,7 @@ def _is_uneven(path: Path, container: InputContainer) -> bool:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[InputContainer]:
-    options = {"format_whitelist": ",".join(_PLAYABLE)}
-    with (
-        path.open("rb") as file,
-        av.open(file, "r", options=options, metadata_errors="ignore") as container,
-    ):
+    with path.open("rb") as file, open_container(file) as container:
         yield container
 
 

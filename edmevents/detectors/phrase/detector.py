@@ -134,7 +134,7 @@ class PhraseDetector:
             raise UsageError(f"it needs version {state.values['features']} of the features")
         self.labels = [str(label) for label in state.values["labels"]]
         self.points = [str(label) for label in state.values["points"]]
-        self.thresholds = state.arrays["thresholds"].reshape(len(self.labels))
+        self.thresholds = state.arrays["thresholds"].astype(float).reshape(len(self.labels))
         kinds = len(self.labels) + 1
         self.grammar = Grammar(
             state.arrays["grammar"].reshape(Grammar.general(kinds).weights.shape)

@@ -1,0 +1,103 @@
+"""What each part of `phrase` earns, and whether its confidences are true probabilities.
+
+python -m experiments.ablation
+"""
+
+import re
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from edmevents.corpus import read_manifest
+from edmevents.detectors import make_detector
+from edmevents.detectors.phrase import stretches
+from edmevents.evaluation import StartWithin, pr_curve, score
+from edmevents.events import EDM_LABELS, only_events
+from edmevents.learning.grammar import Grammar
+from experiments.heldout import CORPUS, REFERENCE, held_out, report
+
+NEAR = StartWithin(3.0)
+FAMILIES = {
+    "bar and phrase lines": r"metre\.|change\.(bar|phrase|metre)|phrase\.|rival\.",
+    "repetition and intensity": r"twin\.|intense\.",
+    "rolls, glides and texture": r".*\.(roll_|glide|tonal|held|bass_moves)",
+    "the outline of 80 bars": r"outline\.",
+}
+
+
+def without_features(pattern):
+    """A context in which the features whose names match are 0."""
+    unpacked = stretches._unpacked
+
+    def blanked(arrays):
+        return [
+            replace(s, features=s.features * [not re.match(pattern, n.decode()) for n in s.names])
+            for s in unpacked(arrays)
+        ]
+
+    return patch.object(stretches, "_unpacked", blanked)
+
+
+def without_grammar():
+    """A context in which each candidate is decided by its own scores alone."""
+
+    def plain(grammar, *_):
+        return Grammar(np.eye(1, grammar.weights.shape[1]).repeat(len(grammar.weights), 0))
+
+    return patch.object(Grammar, "fitted", plain)
+
+
+def run(name, context=None, **settings):
+    """All held-out events, and those that reach the threshold that their training chose."""
+    folder = "ablation/" + re.sub(r"\W+", "-", name)
+    with context or nullcontext():
+        make = partial(make_detector, "phrase", None, settings)
+        events, found = held_out(folder, threshold=0.0, make=make)
+    limit = pd.DataFrame([each["thresholds"] for each in found]).to_dict("index")
+    needed = [
+        limit[f].get(label, 0) for f, label in zip(events["fold"], events["label"], strict=True)
+    ]
+    return events, events[~(events["confidence"] < needed)]
+
+
+def row(name, every, chosen):
+    scores = score(REFERENCE, chosen, NEAR).labels
+    fine = score(REFERENCE, chosen, StartWithin(0.5)).labels["drop"].f_measure
+    f_measures = {label: scores[label].f_measure for label in EDM_LABELS}
+    area = pr_curve(REFERENCE, every, NEAR).area
+    return {"model": name, **f_measures, "drop_at_0.5": fine, "pr_area": area}
+
+
+def calibration(events):
+    """For each band of confidence: its mean, and the share of those events that are right."""
+    events = only_events(events)
+    for band, part in events.groupby(pd.cut(events["confidence"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])):
+        overall = score(REFERENCE, part, NEAR).overall
+        yield {
+            "confidence": str(band),
+            "events": overall.tp + overall.fp,
+            "mean": part["confidence"].mean(),
+            "right": overall.precision,
+        }
+
+
+if __name__ == "__main__":
+    every, chosen = run("everything")
+    report("phrase-calibration", list(calibration(every)))
+    others = read_manifest(CORPUS).query("kind == 'other'")["track"]
+    print("Held out, on the tracks that are not EDM:")
+    print(only_events(chosen[chosen["track"].isin(others)]).to_string(index=False))
+    # The trees cost most of the time, so the other rows go without them.
+    rows = [row("everything", every, chosen)]
+    for name, context, settings in [
+        ("no trees", None, {}),
+        ("nor the grammar", without_grammar(), {}),
+        ("nor altered copies", None, {"variants": 0}),
+        *((f"nor {name}", without_features(pattern), {}) for name, pattern in FAMILIES.items()),
+    ]:
+        rows.append(row(name, *run(name, context, trees=0, **settings)))
+    report("phrase-ablation", rows)

@@ -1,0 +1,131 @@
+"""Time and memory of detect, train and evaluate at a usual size and at ten times that, and the
+accuracy of `phrase` on a 2-hour mix of tracks that it never saw.
+
+python -m experiments.benchmarks.scale
+"""
+
+from itertools import cycle
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+import soundfile
+
+import edmevents
+from edmevents import audio
+from edmevents.cache import Cache
+from edmevents.corpus.synth import write_corpus
+from edmevents.detectors import make_detector
+from edmevents.detectors.model import Model
+from edmevents.detectors.protocol import Training
+from edmevents.detectors.training import fit_detector
+from edmevents.evaluation import StartWithin, score
+from edmevents.events import event_table, join_tracks
+from experiments.benchmarks.process import cost
+from experiments.heldout import TRACKS, report
+
+RATE = 44100
+FADE = 10 * RATE
+TRAIN = [track for track in TRACKS if track.split == "train"]
+UNSEEN = [track for track in TRACKS if track.split != "train" and len(track.labels)]
+
+
+def write_mix(path, minutes):
+    """Crossfade unseen tracks, each at its own tempo. Return each one with its start."""
+    played, tail = [], np.zeros(FADE, np.float32)
+    rising = np.sqrt(np.linspace(0, 1, FADE, dtype=np.float32))
+    with soundfile.SoundFile(path, "w", RATE, 1) as file:
+        for track in cycle(UNSEEN):
+            played.append((track, file.frames / RATE))
+            samples = audio.load(track.audio, RATE) / 2
+            samples[:FADE] = samples[:FADE] * rising + tail * rising[::-1]
+            room = minutes * 60 * RATE - file.frames
+            file.write(samples[:-FADE][:room])
+            tail = samples[-FADE:]
+            if len(samples) - FADE >= room:
+                return played
+
+
+def accuracy(played, found, model):
+    """F at 3 s in the mix, up to its last whole track, and on the same tracks alone."""
+    *whole, (_, stop) = played
+    moved = [
+        t.labels.assign(start=t.labels["start"] + at, end=t.labels["end"] + at) for t, at in whole
+    ]
+    mixed = score(
+        pd.concat(moved).assign(track="mix"),
+        found[found["start"] < stop].assign(track="mix"),
+        StartWithin(3.0),
+    )
+    alone = score(
+        join_tracks({str(at): track.labels for track, at in whole}),
+        join_tracks(
+            {str(at): model.detector.predict(t.audio, Cache.default()).events for t, at in whole}
+        ),
+        StartWithin(3.0),
+    )
+    return [
+        {"label": label, "mix": mixed.labels[label].f_measure, "alone": own.f_measure}
+        for label, own in alone.labels.items()
+    ]
+
+
+def detect_costs(folder):
+    played = [write_mix(folder / f"{minutes}.flac", minutes) for minutes in (12, 120)][-1]
+    for name in ("phrase", "svm"):
+        detector = make_detector(name)
+        model = Model(
+            name, detector, fit_detector(detector, TRAIN, Training(cache=Cache.default()))
+        )
+        model.save(folder / "a.model")
+        for minutes in (12, 120):
+            options = "--model", folder / "a.model", "-o", folder / "found.csv"
+            yield (
+                f"detect, {name}",
+                f"{minutes} min",
+                cost("detect", folder / f"{minutes}.flac", *options),
+            )
+        if name == "phrase":
+            report(
+                "phrase-mix", accuracy(played, edmevents.read_events(folder / "found.csv"), model)
+            )
+
+
+def train_costs(folder):
+    for count in (20, 200):
+        corpus = folder / f"corpus{count}"
+        write_corpus(corpus, count, short=True)
+        for name in ("phrase", "svm"):
+            options = "--detector", name, "--jobs", 1, "-o", folder / "a.model"
+            used = cost("train", corpus, *options, EDMEVENTS_CACHE=corpus / ".cache")
+            yield f"train, {name}", f"{count} tracks", used
+
+
+def evaluate_costs(folder):
+    rng = np.random.default_rng(0)
+    for count in (50_000, 500_000):
+        for name in ("reference", "estimate"):
+            track = rng.integers(count // 50, size=count).astype(str)
+            events = event_table("a", rng.uniform(0, 300, count).round(3), track=track)
+            events.to_csv(folder / f"{name}.csv", index=False)
+        yield (
+            "evaluate",
+            f"{count} events",
+            cost("evaluate", folder / "reference.csv", folder / "estimate.csv"),
+        )
+
+
+if __name__ == "__main__":
+    with TemporaryDirectory() as scratch:
+        rows = [
+            {
+                "command": command,
+                "size": size,
+                "cpu_seconds": used.cpu_seconds,
+                "MB": used.megabytes,
+            }
+            for costs in (detect_costs, train_costs, evaluate_costs)
+            for command, size, used in costs(Path(scratch))
+        ]
+    report("scale", rows)

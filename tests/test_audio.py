@@ -1,0 +1,154 @@
+import contextlib
+import shutil
+import struct
+import warnings
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edmevents import audio
+from edmevents.errors import AudioError, EdmEventsError, EdmEventsWarning, LimitError
+from tests.encoding import CODECS, encode
+
+RATE = 22050
+pytestmark = pytest.mark.filterwarnings("error::edmevents.errors.EdmEventsWarning")
+
+
+@pytest.fixture(scope="module")
+def burst():
+    """Eight seconds of quiet noise, with a loud tone from 6.0 s on."""
+    time = np.arange(8 * RATE) / RATE
+    noise = np.random.default_rng(0).normal(0, 0.01, len(time))
+    return (noise + 0.5 * np.sin(2 * np.pi * 440 * time) * (time >= 6)).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def files(burst, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("codecs")
+    made = {kind: encode(folder / f"a.{kind}", burst, RATE) for kind in CODECS}
+    made["m4a"] = encode(folder / "a.m4a", burst, RATE, options={"movflags": "faststart"})
+    return made | {"bare mp3": encode(folder / "b.mp3", burst, RATE, options={"write_xing": "0"})}
+
+
+def onset(path):
+    return np.argmax(np.abs(audio.load(path, RATE)) > 0.2) / RATE
+
+
+@pytest.mark.parametrize("kind", [*CODECS, "bare mp3"])
+def test_every_format_keeps_time(files, kind):
+    assert onset(files[kind]) == pytest.approx(6, abs=0.03)
+    assert audio.duration(files[kind]) == pytest.approx(8, abs=0.06)
+
+
+@pytest.mark.parametrize("subtype", ["PCM_U8", "PCM_16", "PCM_24", "FLOAT"])
+def test_samples_are_those_that_soundfile_reads(burst, tmp_path, subtype):
+    for path in (tmp_path / "a.wav", tmp_path / "a.w64"):  # one for each decoder
+        soundfile.write(path, np.column_stack([burst, burst / 2]), RATE, subtype)
+        expected = soundfile.read(path)[0].mean(1)
+        np.testing.assert_allclose(audio.load(path, RATE), expected, atol=1e-6)
+
+
+def test_a_real_mp3_decodes_as_in_soundfile(data):
+    path = data / "edm" / "audio" / "unknown-brain-superhero.mp3"
+    expected, rate = soundfile.read(path, dtype="float32")
+    np.testing.assert_allclose(audio.load(path, rate), expected.mean(1), atol=1e-4)
+
+
+def test_vbr_without_a_header_is_decoded_whole(inputs):
+    assert audio.duration(inputs / "vbr-no-header.mp3") == pytest.approx(20, abs=0.1)
+
+
+def test_an_empty_id3_tag_makes_no_noise(data, capfd):
+    assert audio.duration(data / "edm" / "audio" / "cartoon-on-on.mp3") > 208
+    assert capfd.readouterr().err == ""
+
+
+def test_a_tag_that_is_not_utf8_does_no_harm(files, tmp_path):
+    path = tmp_path / "a.flac"
+    path.write_bytes(files["flac"].read_bytes().replace(b"Lavf", b"\xe9\xe8\xff\xfe"))
+    assert onset(path) == pytest.approx(6, abs=0.03)
+
+
+@pytest.mark.parametrize("name", ["a.WAV", "a.flac", "été 🎧 a.mp3", "http:a", "a.m3u8"])
+def test_content_decides_not_the_name(files, tmp_path, name):
+    assert onset(shutil.copy(files["mp3"], tmp_path / name)) == pytest.approx(6, abs=0.03)
+
+
+@pytest.mark.parametrize("kind", [*CODECS, "bare mp3"])
+def test_a_cut_file_gives_what_is_there_and_says_so(files, tmp_path, kind):
+    content = files[kind].read_bytes()
+    (path := tmp_path / "cut").write_bytes(content[: len(content) // 2 + 7])
+    with pytest.warns(EdmEventsWarning, match="cut short"):
+        assert 2 < len(audio.load(path, RATE)) / RATE < 6
+
+
+def test_damage_in_the_middle_moves_no_later_time(files, tmp_path):
+    content = bytearray(files["m4a"].read_bytes())
+    content[len(content) // 3 : len(content) // 3 + 3000] = b"\x55" * 3000
+    (path := tmp_path / "a.m4a").write_bytes(content)
+    with pytest.warns(EdmEventsWarning, match="damaged frames"):
+        assert onset(path) == pytest.approx(6, abs=0.03)
+
+
+def test_joined_files_of_two_sample_rates_are_read(burst, tmp_path):
+    bare = {"write_xing": "0", "id3v2_version": "0"}
+    parts = [
+        encode(tmp_path / f"{r}.mp3", burst, RATE, out_rate=r, options=bare) for r in (44100, 48000)
+    ]
+    (path := tmp_path / "both.mp3").write_bytes(b"".join(part.read_bytes() for part in parts))
+    assert len(audio.load(path, RATE)) / RATE == pytest.approx(16, abs=0.2)
+
+
+def test_opposite_phase_is_not_silence(burst, tmp_path):
+    soundfile.write(path := tmp_path / "a.wav", np.column_stack([burst, -burst]), RATE, "FLOAT")
+    np.testing.assert_allclose(audio.load(path, RATE), burst, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (None, "No such file"),
+        (b"", "empty"),
+        (b"This is text.\n" * 99, "not audio"),
+        (b"ffconcat version 1.0\nfile good.wav\n", "not audio"),
+    ],
+)
+def test_bad_files_are_named_with_the_cause(files, tmp_path, content, cause):
+    shutil.copy(files["wav"], tmp_path / "good.wav")
+    path = tmp_path / "bad.mp3"
+    if content is not None:
+        path.write_bytes(content)
+    with pytest.raises(AudioError, match=f"bad.mp3: .*{cause}"):
+        audio.load(path, RATE)
+
+
+@pytest.mark.parametrize(("samples", "cause"), [([0.1, np.nan] * 99, "NaN"), ([], "no samples")])
+def test_bad_samples_are_an_error(tmp_path, samples, cause):
+    soundfile.write(path := tmp_path / "a.wav", np.array(samples), RATE, "FLOAT")
+    with pytest.raises(AudioError, match=cause):
+        audio.load(path, RATE)
+
+
+def test_more_than_twelve_hours_is_refused_before_any_decoding(tmp_path):
+    size = 13 * 3600 * 1000
+    layout = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, 1000, 1000, 1, 8)
+    with (path := tmp_path / "long.wav").open("wb") as file:
+        file.write(b"RIFF" + struct.pack("<I", size + 36) + b"WAVE" + layout)
+        file.write(b"data" + struct.pack("<I", size))
+        file.truncate(size + 44)
+    with pytest.raises(LimitError, match="12 hours"):
+        next(audio.stream(path, RATE))
+
+
+@pytest.mark.parametrize("kind", CODECS)
+@given(edits=st.lists(st.tuples(st.integers(0, 700), st.integers(0, 255)), min_size=1, max_size=8))
+def test_a_damaged_header_gives_samples_or_our_error(files, kind, edits):
+    content = bytearray(files[kind].read_bytes()[:20000])
+    for place, byte in edits:
+        content[place] = byte
+    (path := files[kind].with_name("damaged")).write_bytes(content)
+    with warnings.catch_warnings(action="ignore"), contextlib.suppress(EdmEventsError):
+        assert np.isfinite(audio.load(path, RATE)).all()

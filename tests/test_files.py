@@ -1,0 +1,52 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edmevents.errors import EdmEventsError
+from edmevents.files import atomic_path, audio_files, track_names, write_text
+
+
+@pytest.mark.parametrize(
+    ("paths", "names"),
+    [
+        (["x/Mr. Big v1.2.MP3", "x/007.wav"], ["Mr. Big v1.2", "007"]),
+        (["x/a.mp3", "y/a.mp3", "y/b.mp3"], ["x/a", "y/a", "b"]),
+        (["x/a.mp3", "x/a.wav"], ["a.mp3", "a.wav"]),
+    ],
+)
+def test_names_grow_only_where_they_clash(paths, names):
+    assert track_names([Path(path) for path in paths]) == names
+
+
+@given(st.sets(st.from_regex(r"([xy]/){0,2}[ab](\.mp3|\.wav){1,2}", fullmatch=True), max_size=8))
+def test_distinct_files_get_distinct_names(paths):
+    assert len(set(track_names([Path(path) for path in paths]))) == len(paths)
+
+
+def test_a_folder_gives_its_audio_once_and_nothing_else(tmp_path):
+    for name in ("a.MP3", "._a.mp3", "cover.jpg", "list.m3u", "sub/b.flac", ".Trash/c.mp3"):
+        write_text(tmp_path / name, "")
+    found = audio_files([tmp_path, tmp_path / "sub" / ".." / "a.MP3"])
+    assert found == [tmp_path / "a.MP3", tmp_path / "sub" / "b.flac"]
+
+
+def test_a_full_disk_keeps_the_old_file(tmp_path):
+    write_text(path := tmp_path / "out", "old")
+    with pytest.raises(EdmEventsError, match="No space left"), atomic_path(path) as temporary:
+        temporary.write_text("half")
+        raise OSError(28, "No space left on device")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_kill_keeps_the_old_file(tmp_path):
+    write_text(path := tmp_path / "out", "old")
+    script = (
+        "import os, sys; from edmevents.files import atomic_path\n"
+        "with atomic_path(sys.argv[1]) as part: part.write_text('half'); os._exit(9)"
+    )
+    assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
+    assert path.read_text() == "old"
