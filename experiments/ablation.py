@@ -6,14 +6,12 @@ python -m experiments.ablation
 import re
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 from edmevents.corpus import read_manifest
-from edmevents.detectors import make_detector
 from edmevents.detectors.phrase import stretches
 from edmevents.evaluation import StartWithin, pr_curve, score
 from edmevents.events import EDM_LABELS, only_events
@@ -35,7 +33,11 @@ def without_features(pattern):
 
     def blanked(arrays):
         return [
-            replace(s, features=s.features * [not re.match(pattern, n.decode()) for n in s.names])
+            replace(
+                s,
+                features=s.features
+                * np.array([not re.match(pattern, n.decode()) for n in s.names]),
+            )
             for s in unpacked(arrays)
         ]
 
@@ -51,20 +53,8 @@ def without_grammar():
     return patch.object(Grammar, "fitted", plain)
 
 
-def run(name, context=None, **settings):
-    """All held-out events, and those that reach the threshold that their training chose."""
-    folder = "ablation/" + re.sub(r"\W+", "-", name)
-    with context or nullcontext():
-        make = partial(make_detector, "phrase", None, settings)
-        events, found = held_out(folder, threshold=0.0, make=make)
-    limit = pd.DataFrame([each["thresholds"] for each in found]).to_dict("index")
-    needed = [
-        limit[f].get(label, 0) for f, label in zip(events["fold"], events["label"], strict=True)
-    ]
-    return events, events[~(events["confidence"] < needed)]
-
-
-def row(name, every, chosen):
+def row(name, run):
+    every, chosen = run.every, run.events
     scores = score(REFERENCE, chosen, NEAR).labels
     fine = score(REFERENCE, chosen, StartWithin(0.5)).labels["drop"].f_measure
     f_measures = {label: scores[label].f_measure for label in EDM_LABELS}
@@ -86,18 +76,19 @@ def calibration(events):
 
 
 if __name__ == "__main__":
-    every, chosen = run("everything")
-    report("phrase-calibration", list(calibration(every)))
+    whole = held_out("everything")
+    report("phrase-calibration", list(calibration(whole.every)))
     others = read_manifest(CORPUS).query("kind == 'other'")["track"]
     print("Held out, on the tracks that are not EDM:")
-    print(only_events(chosen[chosen["track"].isin(others)]).to_string(index=False))
+    print(only_events(whole.events[whole.events["track"].isin(others)]).to_string(index=False))
     # The trees cost most of the time, so the other rows go without them.
-    rows = [row("everything", every, chosen)]
+    rows = [row("everything", whole)]
     for name, context, settings in [
-        ("no trees", None, {}),
+        ("no trees", nullcontext(), {}),
         ("nor the grammar", without_grammar(), {}),
-        ("nor altered copies", None, {"variants": 0}),
+        ("nor altered copies", nullcontext(), {"variants": 0}),
         *((f"nor {name}", without_features(pattern), {}) for name, pattern in FAMILIES.items()),
     ]:
-        rows.append(row(name, *run(name, context, trees=0, **settings)))
+        with context:
+            rows.append(row(name, held_out(name, trees=0, **settings)))
     report("phrase-ablation", rows)

@@ -1,8 +1,9 @@
 """Cross-validation by artist on the EDM corpus, for the studies that a grid cannot express."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from edmevents.corpus import read_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.protocol import Training
 from edmevents.detectors.training import fit_detector
-from edmevents.events import Track, join_tracks
+from edmevents.events import Track, concat_events, join_tracks
 from edmevents.files import write_text
 from edmevents.learning.folds import group_folds
 
@@ -24,35 +25,44 @@ GROUPS = {track.name: track.group for track in TRACKS}
 REFERENCE = join_tracks({track.name: track.labels for track in TRACKS})
 
 
+class HeldOut(NamedTuple):
+    """The events that reach their model's threshold, all events, and what each training found."""
+
+    events: pd.DataFrame
+    every: pd.DataFrame
+    found: pd.DataFrame
+
+
 def held_out(
     name: str,
-    *,
-    tracks: Sequence[Track] = TRACKS,
     strategy: str = "EL",
     share: float | None = None,
+    *,
+    tracks: Sequence[Track] = TRACKS,
     seed: int = 0,
-    threshold: float | None = None,
-    make: Callable = lambda: make_detector("phrase"),
-) -> tuple[pd.DataFrame, list[dict]]:
-    """Each track's events from the model of the other four folds, and what each training found.
+    preset: str | None = None,
+    **settings: int,
+) -> HeldOut:
+    """Each track's events from a `phrase` model of the other four folds.
 
-    Finished folds are kept under runs/NAME, so a stopped study resumes. Delete them to start anew.
+    Finished folds are kept in runs/phrase, so a stopped study resumes. Delete it to start anew.
     """
     folds = group_folds([track.group for track in tracks], 5)
-    cache, events, found = Cache.default(), [], []
+    cache, events, every, found = Cache.default(), [], [], []
     for fold in range(5):
-        path = ROOT / "runs" / name / f"{fold}.csv"
+        path = ROOT / "runs" / "phrase" / f"{name}, fold {fold}.csv"
         if not path.exists():
-            detector = make()
+            detector = make_detector("phrase", preset, settings)
             train = [track for track, own in zip(tracks, folds, strict=True) if own != fold]
             test = [track for track, own in zip(tracks, folds, strict=True) if own == fold]
             info = fit_detector(detector, train, Training(strategy, seed, cache=cache), share)
             write_text(path.with_suffix(".json"), json.dumps(info["found"]))
-            predicted = {t.name: detector.predict(t.audio, cache, threshold).events for t in test}
+            predicted = {t.name: detector.predict(t.audio, cache, 0.0).events for t in test}
             write_events(join_tracks(predicted), path)
-        events.append(read_events(path).assign(fold=fold))
         found.append(json.loads(path.with_suffix(".json").read_text()))
-    return pd.concat(events, ignore_index=True), found
+        every.append(table := read_events(path))
+        events.append(table[~(table["confidence"] < table["label"].map(found[-1]["thresholds"]))])
+    return HeldOut(concat_events(events), concat_events(every), pd.DataFrame(found))
 
 
 def report(name: str, rows: list[dict]) -> pd.DataFrame:

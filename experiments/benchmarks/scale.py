@@ -44,7 +44,8 @@ def write_mix(path, minutes):
             file.write(samples[:-FADE][:room])
             tail = samples[-FADE:]
             if len(samples) - FADE >= room:
-                return played
+                break
+    return played
 
 
 def accuracy(played, found, model):
