@@ -3,7 +3,6 @@
 import base64
 import html
 import re
-from collections import Counter
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -54,10 +53,8 @@ def preface(results: Results) -> list[str]:
         for key, data in results.data.items()
     ]
     cells = [cell for trial in results.trials for cell in trial.cells]
-    repeats = Counter(str(trial.configuration) for trial in results.trials)
-    counts = " or ".join(map(str, sorted(set(repeats.values()))))
     checksums = " and ".join(data["checksum"][:12] for data in results.data.values())
-    lines.append(f"Configurations: {len(repeats)}. Repeats of each: {counts}. Data: {checksums}.")
+    lines.append(f"Checksum of the data: {checksums}.")
     versions = sorted({item for cell in cells for item in cell["versions"].items()})
     lines.append(f"Versions: {', '.join(map(' '.join, versions))}.")
     return lines + omissions(results)

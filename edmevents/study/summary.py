@@ -12,18 +12,23 @@ def summary(outcomes: Sequence[Outcome]) -> Table:
     """Event F of each configuration and label, with its interval."""
     entries = []
     for outcome in outcomes:
-        own, reference = outcome.configuration, outcome.trials[0].reference
+        reference = outcome.trials[0].reference
         sections = set(reference["label"][reference["end"] > reference["start"]])
         for label in outcome.events:
             criteria: dict[str, Criterion] = {f"F at {t:g} s": StartWithin(t) for t in TOLERANCES}
             if label in sections:
                 criteria[f"F of ends at {MAIN.tolerance:g} s"] = EndWithin(MAIN.tolerance)
-            row = (own.method, own.labels, outcome.protocol, label)
+            row = (*_row(outcome), label)
             for column, criterion in criteria.items():
                 if label in (scores := outcome.scores(criterion)).labels:
                     f = evaluation.bootstrap(scores, label=label)
                     entries.append(Entry(row, column, f.value, 2, f.low, f.high))
+    if any(len(outcome.trials) > 1 for outcome in outcomes):
+        repeats = {_row(outcome): len(outcome.trials) for outcome in outcomes}
+        rows = dict.fromkeys(entry.row for entry in entries)
+        entries += [Entry(row, "repeats", repeats[row[:-1]], 0) for row in rows]
     note = (
+        "Settings that are not named are the defaults. "
         "Events are matched one to one by their starts, or sections by their ends. Counts are "
         "pooled over folds and repeats. In brackets: 95% bootstrap intervals over tracks."
     )
@@ -48,6 +53,10 @@ def differences(outcomes: Sequence[Outcome]) -> Table:
     )
     stub = ("detector", "strategy", "against", "test")
     return Table("Differences", "What the comments add", note, stub, entries)
+
+
+def _row(outcome: Outcome) -> tuple[str, ...]:
+    return outcome.configuration.method, outcome.configuration.labels, outcome.protocol
 
 
 def _baselines(outcomes: Sequence[Outcome], outcome: Outcome) -> Iterator[tuple[str, Outcome]]:

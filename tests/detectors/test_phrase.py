@@ -94,6 +94,11 @@ def test_rate_gain_phase_and_channels_change_nothing(found_in, short, plain, rat
     assert_same_events(found_in(samples, rate).events, plain, 0.1)
 
 
+def test_long_silence_around_a_track_changes_nothing(found_in, short, plain):
+    found = found_in(np.pad(short[0], (60 * RATE, 200 * RATE))).events
+    assert_same_events(found.assign(start=found["start"] - 60, end=found["end"] - 60), plain, 0.1)
+
+
 @pytest.mark.parametrize("kind", ["silence", "noise", "swelling noise", "tone", "2 s", "1 sample"])
 def test_audio_without_a_beat_has_no_events_and_is_still_listed(found_in, short, kind):
     time = np.arange(70 * RATE) / RATE

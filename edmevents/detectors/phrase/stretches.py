@@ -98,7 +98,7 @@ def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Str
     found = []
     for core in np.column_stack([edges[:-1], edges[1:]]):
         span = np.clip(core + np.array([-_MARGIN, _MARGIN]), 0, duration)
-        first, last = np.round(span * FPS).astype(int)
+        first, last = _sounding(whole, *np.round(span * FPS).astype(int))
         part = whole[first:last]
         if len(part) < _SHORTEST * FPS or part.power.sum(1).mean() < _SILENCE:
             continue
@@ -118,6 +118,14 @@ def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Str
                 Stretch(at, times + first / FPS, steps.tempo[at], features, names, span, core)
             )
     return found
+
+
+def _sounding(whole: Bands, first: int, last: int) -> tuple[int, int]:
+    """These frames, less a long silence at either end, which would skew what counts as loud."""
+    power = whole.power[first:last].sum(1)
+    start, stop = first + np.flatnonzero(power >= 1e-7 * power.max())[[0, -1]]
+    longest = 10 * FPS
+    return start if start - first > longest else first, stop if last - stop > longest else last
 
 
 def _packed(stretches: list[Stretch]) -> Arrays:
