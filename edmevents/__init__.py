@@ -10,24 +10,31 @@ from edmevents.errors import EdmEventsError, EdmEventsWarning
 from edmevents.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from edmevents.api import detect, evaluate, train
+    from edmevents.api.detecting import detect
+    from edmevents.api.evaluating import evaluate
+    from edmevents.api.training import train
     from edmevents.detectors.model import Model, load_model
     from edmevents.events import Detections
+    from edmevents.features.onsets import detect_onsets
     from edmevents.formats import read_events, write_events
-    from edmevents.learning import SdRanker, SearchedSvm
-    from edmevents.views import plot_events
+    from edmevents.formats.comments import read_comments
+    from edmevents.learning.ranking import SdRanker
+    from edmevents.learning.search import SearchedSvm
+    from edmevents.views.picture import plot_events
 
 _HOMES = {
     "Detections": "events",
     "Model": "detectors.model",
-    "SdRanker": "learning",
-    "SearchedSvm": "learning",
-    "detect": "api",
-    "evaluate": "api",
+    "SdRanker": "learning.ranking",
+    "SearchedSvm": "learning.search",
+    "detect": "api.detecting",
+    "detect_onsets": "features.onsets",
+    "evaluate": "api.evaluating",
     "load_model": "detectors.model",
-    "plot_events": "views",
+    "plot_events": "views.picture",
+    "read_comments": "formats.comments",
     "read_events": "formats",
-    "train": "api",
+    "train": "api.training",
     "write_events": "formats",
 }
 
@@ -40,9 +47,11 @@ __all__ = [
     "SearchedSvm",
     "__version__",
     "detect",
+    "detect_onsets",
     "evaluate",
     "load_model",
     "plot_events",
+    "read_comments",
     "read_events",
     "train",
     "write_events",

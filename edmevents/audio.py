@@ -57,6 +57,25 @@ def stream(path: StrPath, rate: int) -> Iterator[np.ndarray]:
         raise AudioError(f"{path}: the file holds no samples")
 
 
+@dataclass
+class Counted:
+    """`stream`, for a reader that needs the file's length too."""
+
+    path: StrPath
+    rate: int
+    samples: int = 0
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        for block in stream(self.path, self.rate):
+            self.samples += len(block)
+            yield block
+
+    @property
+    def seconds(self) -> float:
+        """The length of what has been read."""
+        return self.samples / self.rate
+
+
 def resample(blocks: Iterable[np.ndarray], source: float, target: float) -> Iterator[np.ndarray]:
     """Consecutive mono float32 blocks at another sample rate, with no delay."""
     if source == target:

@@ -1,6 +1,7 @@
 """One root exception and its few kinds. Each message is one line that names the cause."""
 
 import warnings
+from collections.abc import Collection
 from importlib.util import find_spec
 
 
@@ -37,7 +38,33 @@ def warn(message: str) -> None:
     warnings.warn(message, EdmEventsWarning, stacklevel=3)
 
 
-def unknown(kind: str, name: object, choices: "list[str] | tuple[str, ...]") -> UsageError:
+def leave_out(error: EdmEventsError, failures: list[str] | None = None) -> None:
+    """Warn that the work goes on without what this error is about, and add it to `failures`."""
+    if failures is not None:
+        failures.append(str(error))
+    warn(f"{error}; left out")
+
+
+def some(names: Collection[str], kind: str = "") -> str:
+    """The first few names, for a message.
+
+    >>> some(list("abcde"), "track")
+    "5 tracks ('a', 'b', 'c' and 2 more)"
+    """
+    text = ", ".join(f"'{name}'" for name in list(names)[:3])
+    text += f" and {len(names) - 3:,} more" if len(names) > 3 else ""
+    if not kind:
+        return text
+    return f"the {kind} {text}" if len(names) == 1 else f"{len(names):,} {kind}s ({text})"
+
+
+def check_range(what: str, value: object, low: float, high: float) -> None:
+    """Refuse a value that is not a number from `low` to `high`."""
+    if not isinstance(value, int | float) or not low <= value <= high:
+        raise UsageError(f"{what} lies between {low:g} and {high:g}, not {value!r}")
+
+
+def unknown(kind: str, name: object, choices: Collection[str]) -> UsageError:
     """The error for a mistyped name, with the nearest right one."""
     from difflib import get_close_matches
 

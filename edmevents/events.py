@@ -16,6 +16,7 @@ import pandas as pd
 
 COLUMNS = ["track", "label", "start", "end", "confidence"]
 EDM_LABELS = ("drop", "build", "break")
+SECTIONS = ("build", "break")  # these last, even where only their starts are marked
 
 
 def event_table(

@@ -72,6 +72,13 @@ def files_below(folder: Path, extensions: frozenset[str]) -> list[Path]:
     return sorted(found)
 
 
+def find_table(folder: Path, name: str) -> Path | None:
+    """NAME.csv in a folder, or else NAME.tsv, in any case. None if there is no such folder."""
+    paths = folder.iterdir() if folder.is_dir() else ()
+    found = [path for path in paths if path.name.lower() in (f"{name}.csv", f"{name}.tsv")]
+    return min(found, key=lambda path: path.name.lower(), default=None)
+
+
 def audio_files(inputs: Iterable[StrPath]) -> list[Path]:
     """Each named file and the audio files below each named folder, once.
 

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from edmevents import api, audio, evaluation
+import edmevents
+from edmevents import audio, evaluation
 from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
 from edmevents.corpus.radio import write_radio
@@ -54,10 +55,12 @@ def train(name: str, folder: Path, minutes: float) -> Model:
 
     options = {"preset": PRESET, "checkpoint": folder / f"{name}.checkpoint"}
     try:
-        model = api.train(folder / "radio", name, settings=settings, progress=watch, **options)
+        model = edmevents.train(
+            folder / "radio", name, settings=settings, progress=watch, **options
+        )
     except OutOfTime as stop:  # the checkpoint holds these epochs, so nothing is trained again
         settings["epochs"] = stop.args[0]
-        model = api.train(folder / "radio", name, settings=settings, **options)
+        model = edmevents.train(folder / "radio", name, settings=settings, **options)
     return replace(model, info={**model.info, "cpu_minutes": spent / 60})
 
 

@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +14,14 @@ from edmevents.parallel import Progress, no_progress
 
 Jobs = Annotated[int, typer.Option("--jobs", "-j", help="Processes to use; -1 is one per core.")]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+ModelFile = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A model from 'train'; by default the bundled one."),
+]
+Threshold = Annotated[
+    float | None,
+    typer.Option(metavar="P", help="The least confidence, 0 to 1; by default the model's own."),
+]
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 

@@ -31,7 +31,7 @@ def demo(
 
     Example: edmevents demo -o demo
     """
-    from edmevents import api
+    from edmevents.api import detecting
     from edmevents.events import only_events
     from edmevents.formats.times import clock
     from edmevents.study.demo import FOLDS, TRACKS, run_demo
@@ -45,7 +45,7 @@ def demo(
         header, *rows = table.lines()
         console.print_table(header, rows, left=len(table.stub))
         print(_LEGEND, flush=True)
-        found = only_events(api.detect(track.audio).events)
+        found = only_events(detecting.detect(track.audio).events)
     print(f"The bundled model on a new synthetic track, {track.audio.name}:\n")
     rows = []
     for label, start, end, confidence in found[["label", "start", "end", "confidence"]].to_numpy():

@@ -29,14 +29,8 @@ def detect(
     ] = None,
     output: exporting.Output = None,
     format: exporting.Format = None,
-    model: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A model from 'train'; by default the bundled one."),
-    ] = None,
-    threshold: Annotated[
-        float | None,
-        Option(metavar="P", help="The least confidence, 0 to 1; by default the model's own."),
-    ] = None,
+    model: console.ModelFile = None,
+    threshold: console.Threshold = None,
     top: Annotated[
         int | None, Option(metavar="N", help="Keep a track's N most confident of each label.")
     ] = None,
@@ -55,7 +49,7 @@ def detect(
 
     Example: edmevents detect music/ -o cues.xml --bars-before 16
     """
-    from edmevents import api
+    from edmevents.api import detecting
     from edmevents.files import audio_files, track_names
     from edmevents.formats.writing import Export
 
@@ -70,7 +64,7 @@ def detect(
     finished, status = [], 0
     try:
         with console.progress_bars() as progress:
-            results = api.predictions(
+            results = detecting.predictions(
                 [*files.values()], model, threshold=threshold, top=top, jobs=jobs, progress=progress
             )
             for result, (name, path) in zip(results, files.items(), strict=True):
@@ -79,13 +73,13 @@ def detect(
                     status = 1
                     continue
                 if export.to_folder:
-                    export.write(api.gather([(name, path, result)]))
+                    export.write(detecting.gather([(name, path, result)]))
                 finished.append((name, path, result))
     except KeyboardInterrupt:
         status = _INTERRUPTED
     finally:
         if finished and not export.to_folder:
-            _deliver(api.gather(finished), export)
+            _deliver(detecting.gather(finished), export)
     if status == _INTERRUPTED:
         hint = "; run it again with --skip-done to go on" if export.path else ""
         console.note(f"Stopped after {len(finished)} of {len(files)} tracks{hint}")

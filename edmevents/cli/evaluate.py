@@ -87,14 +87,14 @@ def evaluate(
 
     Example: edmevents evaluate reference.csv estimate.csv --tolerance 0.5 --errors
     """
-    from edmevents import api
+    from edmevents.api import evaluating
     from edmevents.cli.scoreboard import print_json, print_tables
     from edmevents.evaluation.protocols import choose_criterion
     from edmevents.evaluation.report import report
 
     tolerances = _numbers(sweep) if sweep is not None else []
     run = partial(
-        api.evaluate,
+        evaluating.evaluate,
         reference,
         criterion=choose_criterion(
             tolerance=tolerance, iou=iou, protocol=protocol, ends=ends, collar=collar, share=share

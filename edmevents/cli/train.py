@@ -47,13 +47,13 @@ def train(
 
     Example: edmevents train my-corpus -o my.model
     """
-    from edmevents import api
+    from edmevents.api import training
     from edmevents.files import check_writable
 
     check_writable(output)
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     with console.progress_bars() as progress:
-        model = api.train(
+        model = training.train(
             corpus,
             detector,
             strategy=strategy,

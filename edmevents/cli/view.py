@@ -34,14 +34,8 @@ def view(
             help="A page (.html) or a picture (.png, .svg, .pdf); by default NAME.html, here.",
         ),
     ] = None,
-    model: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A model from 'train'; by default the bundled one."),
-    ] = None,
-    threshold: Annotated[
-        float | None,
-        Option(metavar="P", help="The least confidence, 0 to 1; by default the model's own."),
-    ] = None,
+    model: console.ModelFile = None,
+    threshold: console.Threshold = None,
     events: Annotated[
         Path | None,
         Option(metavar="LABELS", help="Show this label file or folder, and detect nothing."),
@@ -116,10 +110,10 @@ def view(
 
 def _files(audio: list[Path]) -> dict[str, Path]:
     """Each track's file, by name. A corpus keeps its own names, so that saved labels fit it."""
-    from edmevents.corpus.manifest import find_table, read_manifest
-    from edmevents.files import audio_files, track_names
+    from edmevents.corpus.manifest import read_manifest
+    from edmevents.files import audio_files, find_table, track_names
 
-    if len(audio) == 1 and audio[0].is_dir() and find_table(audio[0], "tracks"):
+    if len(audio) == 1 and find_table(audio[0], "tracks"):
         manifest = read_manifest(audio[0])
         return dict(zip(manifest["track"], manifest["audio"], strict=True))
     paths = audio_files(audio)
@@ -167,7 +161,7 @@ def _detect(
 ) -> tuple[list["Sheet"], list[EdmEventsError]]:
     from dataclasses import replace
 
-    from edmevents.api import predictions
+    from edmevents.api.detecting import predictions
 
     found, failures = [], []
     with console.progress_bars() as progress:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from edmevents.corpus.duplicates import Sketch, identical_files, same_sound, sketch
 from edmevents.corpus.manifest import read_manifest
-from edmevents.corpus.reading import read_corpus, some, tracks_of
+from edmevents.corpus.reading import read_corpus, tracks_of
 from edmevents.corpus.splits import SHARES
-from edmevents.errors import EdmEventsError, FormatError, warn
+from edmevents.errors import EdmEventsError, FormatError, some, warn
 from edmevents.events import Track, concat_events
 from edmevents.files import StrPath
 from edmevents.parallel import Progress, each, no_progress

@@ -14,12 +14,12 @@ import pandas as pd
 from edmevents.corpus import origin, osf
 from edmevents.corpus.duplicates import identical_files
 from edmevents.corpus.finder import Finder
-from edmevents.corpus.manifest import find_table, from_files, read_manifest
-from edmevents.corpus.reading import collect, finder_of, some, sort_files, tracks_of
+from edmevents.corpus.manifest import from_files, read_manifest
+from edmevents.corpus.reading import collect, finder_of, sort_files, tracks_of
 from edmevents.corpus.writing import FILES, check_vacant, with_splits, write_tables
-from edmevents.errors import EdmEventsError, FormatError, warn
+from edmevents.errors import EdmEventsError, FormatError, some, warn
 from edmevents.events import EDM_LABELS, Track
-from edmevents.files import AUDIO_EXTENSIONS, LABEL_EXTENSIONS, StrPath, files_below
+from edmevents.files import AUDIO_EXTENSIONS, LABEL_EXTENSIONS, StrPath, files_below, find_table
 from edmevents.formats import read_events
 from edmevents.formats.comments import read_comments
 from edmevents.formats.keywords import Keywords

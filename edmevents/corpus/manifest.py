@@ -11,7 +11,14 @@ import pandas as pd
 from edmevents.corpus.finder import Finder
 from edmevents.corpus.origin import read_origin
 from edmevents.errors import FormatError, warn
-from edmevents.files import AUDIO_EXTENSIONS, StrPath, files_below, printable, track_names
+from edmevents.files import (
+    AUDIO_EXTENSIONS,
+    StrPath,
+    files_below,
+    find_table,
+    printable,
+    track_names,
+)
 from edmevents.formats.names import short_names
 from edmevents.formats.table import Table, read_table
 
@@ -49,14 +56,6 @@ def read_manifest(folder: StrPath) -> pd.DataFrame:
     if not audio:
         raise FormatError(f"{folder}: not a corpus: it has neither tracks.csv nor audio files")
     return from_files(audio)
-
-
-def find_table(folder: Path, name: str) -> Path | None:
-    """NAME.csv in a folder, or else NAME.tsv, in any case."""
-    found = [
-        path for path in folder.iterdir() if path.name.lower() in (f"{name}.csv", f"{name}.tsv")
-    ]
-    return min(found, key=lambda path: path.name.lower(), default=None)
 
 
 def from_files(audio: Sequence[Path]) -> pd.DataFrame:

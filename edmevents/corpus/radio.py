@@ -149,7 +149,7 @@ def _programme(
     samples = np.zeros(length, np.float32)
     start = 0
     while True:
-        excerpt = _excerpt(sources[rng.integers(len(sources))], rng)[: length - start]
+        excerpt = _excerpt(sources[int(rng.integers(len(sources)))], rng)[: length - start]
         rise, fall = (_fade(min(fade * RATE, len(excerpt) / 3), rng) for _ in range(2))
         excerpt[: len(rise)] *= rise
         excerpt[::-1][: len(fall)] *= fall

@@ -7,21 +7,16 @@ import pandas as pd
 
 from edmevents.corpus import origin
 from edmevents.corpus.finder import Finder
-from edmevents.corpus.manifest import find_table, read_manifest
-from edmevents.errors import EdmEventsError, FormatError, warn
+from edmevents.corpus.manifest import read_manifest
+from edmevents.errors import EdmEventsError, FormatError, leave_out, some, warn
 from edmevents.events import Track, concat_events, split_tracks
-from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below
+from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table
 from edmevents.formats import read_events
 from edmevents.formats.comments import holds_comments, read_comments
 from edmevents.formats.rows import NotLabelsError
 
 OnError = Callable[[EdmEventsError], object]
 Reader = Callable[[Path], pd.DataFrame]
-
-
-def leave_out(error: EdmEventsError) -> None:
-    """The `OnError` that warns."""
-    warn(f"{error}; left out")
 
 
 def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track]:
@@ -143,9 +138,3 @@ def _by_track(
     events = events.assign(track=events["track"].map(names).astype(object))
     events.attrs = {}
     return split_tracks(events)
-
-
-def some(names: Collection[str], most: int = 3) -> str:
-    """The first few names in quotes, and the number of the others."""
-    shown = ", ".join(f"'{name}'" for name in list(names)[:most])
-    return f"{shown} and {len(names) - most} more" if len(names) > most else shown

@@ -51,7 +51,8 @@ def _aligned(
     The likeliest windows are positive. The next ones stay in doubt, and are not used.
     """
     ends = np.cumsum([len(own) for own in windows])
-    features, known, groups = [], [], []
+    features, groups = [], []
+    known: list[np.ndarray | Commented] = []
     for track, own, end in zip(tracks, windows, ends, strict=True):
         if len(own):
             rows = slice(end - len(own), end)

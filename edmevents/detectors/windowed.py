@@ -12,12 +12,19 @@ import pandas as pd
 from edmevents.cache import Cache
 from edmevents.detectors.recording import Recording
 from edmevents.errors import UsageError, unknown
-from edmevents.events import Prediction, Track, concat_events, event_table, is_sure, only_events
+from edmevents.events import (
+    SECTIONS,
+    Prediction,
+    Track,
+    concat_events,
+    event_table,
+    is_sure,
+    only_events,
+)
 from edmevents.segmentation.msaf_adapter import ALGORITHMS
 from edmevents.segmentation.windows import SEGMENTATIONS, Windows
 
 THRESHOLD = 0.5
-_SECTIONS = ("build", "break")  # have a length, even where only comments mark them
 
 
 @dataclass
@@ -88,7 +95,7 @@ class WindowedDetector(ABC):
         expert = only_events(concat_events(t.labels for t in tracks if t.labels is not None))
         expert = expert[is_sure(expert)]
         weak = only_events(concat_events(t.comments for t in tracks if t.labels is None))
-        lasting = {label: label in _SECTIONS for label in weak["label"]}
+        lasting = {label: label in SECTIONS for label in weak["label"]}
         lasting |= dict((expert["end"] > expert["start"]).groupby(expert["label"]).mean() >= 0.5)
         self._lasting = {label: bool(lasting[label]) for label in sorted(lasting)}
         self._needs_beat = 2 * sum(each.pulsed for each in windows) > len(windows)

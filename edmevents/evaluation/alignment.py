@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from edmevents.errors import EdmEventsError, unknown, warn
+from edmevents.errors import EdmEventsError, some, unknown, warn
 from edmevents.evaluation.timeline import event_times
 from edmevents.events import event_table
 from edmevents.files import strip_extensions
@@ -156,19 +156,6 @@ def rename(table: pd.DataFrame, column: str, names: dict[str, str]) -> pd.DataFr
     if all(old == new for old, new in names.items()):
         return table
     return table.assign(**{column: table[column].map(names).fillna(table[column])})
-
-
-def some(names: Sequence[str], kind: str = "") -> str:
-    """The first few names, for a message.
-
-    >>> some(list("abcde"), "track")
-    "5 tracks ('a', 'b', 'c' and 2 more)"
-    """
-    text = ", ".join(f"'{name}'" for name in names[:3])
-    text += f" and {len(names) - 3:,} more" if len(names) > 3 else ""
-    if not kind:
-        return text
-    return f"the {kind} {text}" if len(names) == 1 else f"{len(names):,} {kind}s ({text})"
 
 
 def _text(table: pd.DataFrame, column: str, default: str) -> pd.Series:

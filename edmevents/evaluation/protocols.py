@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from edmevents.errors import UsageError, unknown, warn
-from edmevents.evaluation.alignment import keep_events, some
+from edmevents.errors import UsageError, some, unknown, warn
+from edmevents.evaluation.alignment import keep_events
 from edmevents.evaluation.criteria import (
     Collars,
     Criterion,

@@ -10,9 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from edmevents.errors import EdmEventsError, warn
+from edmevents.errors import EdmEventsError, some, warn
 from edmevents.evaluation import grid, uncertainty
-from edmevents.evaluation.alignment import some
 from edmevents.evaluation.curve import Curve, pr_curve
 from edmevents.evaluation.markers import distances
 from edmevents.evaluation.outcomes import outcomes, timing_errors

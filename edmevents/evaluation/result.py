@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from edmevents.errors import UsageError, warn
+from edmevents.errors import UsageError, some, warn
 from edmevents.evaluation import alignment, protocols
 from edmevents.evaluation.criteria import Criterion, IoU, StartWithin
 from edmevents.evaluation.mirex import OnsetReport, onset_report
@@ -127,7 +127,7 @@ def _warn_of_surprises(
     points = alignment.labels_of(reference[reference["start"] == reference["end"]])
     if points and isinstance(criterion, IoU) and criterion.ratio > 0:
         warn(
-            f"the reference has points with {alignment.some(points, 'label')}, which IoU "
+            f"the reference has points with {some(points, 'label')}, which IoU "
             "matches only at the very same time; a tolerance suits them"
         )
 

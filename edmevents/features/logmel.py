@@ -1,13 +1,13 @@
 """Log-mel spectrograms, the input of the neural networks."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy.fft import rfft
 
-from edmevents.audio import stream
+from edmevents.audio import Counted
 from edmevents.cache import Arrays, Cache
 from edmevents.features.spectrum import frames
 
@@ -34,14 +34,8 @@ class LogMel:
         """The spectrogram of a file, and its duration in seconds."""
 
         def compute() -> Arrays:
-            samples = np.zeros((), np.int64)
-
-            def counted() -> Iterator[np.ndarray]:
-                for block in stream(audio, self.rate):
-                    samples[...] += len(block)
-                    yield block
-
-            return {"decibels": self.of_blocks(counted()), "samples": samples}
+            sound = Counted(audio, self.rate)
+            return {"decibels": self.of_blocks(sound), "samples": np.array(sound.samples)}
 
         arrays = cache.get("logmel", audio, {**asdict(self), "version": _VERSION}, compute)
         return arrays["decibels"], int(arrays["samples"]) / self.rate

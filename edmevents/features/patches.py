@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edmevents.audio import stream
+from edmevents.audio import Counted
 from edmevents.cache import Arrays
 from edmevents.features.filterbank import band_magnitudes
 
@@ -17,14 +17,9 @@ _SILENCE = 1e-5
 
 def band_spectrogram(path: Path, rate: int, hop: int, filters: np.ndarray) -> Arrays:
     """The `magnitudes` of a file (frames × bands), and its `duration`."""
-    sizes = []
-
-    def counted(block: np.ndarray) -> np.ndarray:
-        sizes.append(len(block))
-        return block
-
-    magnitudes = np.concatenate([*band_magnitudes(map(counted, stream(path, rate)), filters, hop)])
-    return {"magnitudes": magnitudes, "duration": np.array(sum(sizes) / rate)}
+    sound = Counted(path, rate)
+    magnitudes = np.concatenate([*band_magnitudes(sound, filters, hop)])
+    return {"magnitudes": magnitudes, "duration": np.array(sound.seconds)}
 
 
 def without_background(magnitudes: np.ndarray, span: int, *, decibels: bool) -> np.ndarray:

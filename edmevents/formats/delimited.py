@@ -12,7 +12,8 @@ from edmevents.events import COLUMNS, Detections, only_events
 from edmevents.files import StrPath, strip_extensions
 from edmevents.formats.names import UNLABELLED
 from edmevents.formats.rows import NAMES, NotLabelsError
-from edmevents.formats.table import Table, csv_text, guard, parse_table
+from edmevents.formats.spreadsheet import csv_text, guard
+from edmevents.formats.table import Table, parse_table
 from edmevents.formats.times import looks_like_time
 
 _FEW_SHOT = {"POS": "sure", "UNK": "unsure", "NEG": ""}

@@ -11,7 +11,7 @@ import pandas as pd
 
 from edmevents.errors import EdmEventsError, FormatError, warn
 from edmevents.events import Detections, event_table
-from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, track_names
+from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table, track_names
 from edmevents.formats import delimited, structured
 from edmevents.formats.names import UNLABELLED, edm_labels, short_names
 from edmevents.formats.rows import NotLabelsError, Rows, checked_rows
@@ -47,8 +47,8 @@ def read_events(
         LimitError: A file is too large or too deeply nested.
     """
     path = Path(path)
-    if (path / "tracks.csv").is_file() and (path / "labels.csv").is_file():
-        path = path / "labels.csv"
+    if find_table(path, "tracks"):
+        path = find_table(path, "labels") or path
     if path.is_dir():
         return _read_folder(path, on_error)
     rows = _read_file(path)

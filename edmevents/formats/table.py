@@ -1,4 +1,4 @@
-"""The one reader of tables, for labels, comments and manifests; and CSV that is safe to open."""
+"""The one reader of tables, for labels, comments and manifests."""
 
 import csv
 import io
@@ -7,7 +7,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import PurePath
 from typing import Any, Self
 
@@ -18,15 +17,12 @@ from edmevents.errors import FormatError, LimitError
 from edmevents.files import AUDIO_EXTENSIONS, StrPath
 from edmevents.formats import layout
 from edmevents.formats.layout import Names
+from edmevents.formats.spreadsheet import unguard
 from edmevents.formats.text import read_text
 from edmevents.formats.times import MAX_SECONDS, parse_number, parse_time
 
 MAX_CELLS = 30_000_000
 
-# A spreadsheet runs a cell that starts with = + - or @, even after blanks, unless an apostrophe
-# comes first. Text that has such apostrophes already gets one more, so reading can undo it.
-# The same apostrophe keeps a cell from being read as the start of a comment.
-_FORMULA = re.compile(r"'*(?:[\s=+@-]|# |\\$|```)")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's #DIV/0!
 _MAY_SKIP = frozenset({"", "#", "\\", "`"})  # how a row with no data starts
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -195,7 +191,7 @@ def parse_table(text: str, path: StrPath, names: Names) -> Table:
             cells, places = collect(re.sub(rf'" +(?={re.escape(delimiter)}|\n|$)', '"', body))
     cells = [list(map(str.strip, column)) for column in cells]
     if "'" in body:
-        cells = [[_unguard(c) if c[:1] == "'" else c for c in column] for column in cells]
+        cells = [[unguard(c) if c[:1] == "'" else c for c in column] for column in cells]
     if headings is None:
         columns = {str(number): column for number, column in enumerate(cells, 1)}
     else:
@@ -300,36 +296,9 @@ def _name_columns(
     known = layout.known_columns(headings, names)
     columns: dict[str, list[str]] = {}
     for i, (heading, column) in enumerate(zip(headings, cells, strict=True)):
-        name = known.get(i, _unguard(heading).lower())
+        name = known.get(i, unguard(heading).lower())
         if i in known and sum(other.lower() == heading.lower() for other in headings) > 1:
             raise FormatError(f"{where}: two columns are called '{heading}'")
         if name:
             columns.setdefault(name, column)
     return columns
-
-
-def guard(text: str) -> str:
-    """`text` so that a spreadsheet takes it for no formula. `read_table` undoes this."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def _unguard(text: str) -> str:
-    return text[1:] if text[:1] == "'" and _FORMULA.match(text, 1) else text
-
-
-def csv_text(frame: pd.DataFrame, delimiter: str = ",", *, header: bool = True) -> str:
-    """A table as CSV, in which no text is a formula and a missing value is an empty cell."""
-    columns = [_written(frame.iloc[:, i]) for i in range(frame.shape[1])]
-    rows = zip(*columns, strict=True)
-    heading = [[guard(str(name)) for name in frame.columns]] if header else []
-    buffer = io.StringIO()
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(chain(heading, rows))
-    return buffer.getvalue()
-
-
-def _written(column: pd.Series) -> list[Any]:
-    values = column.astype(object).where(column.notna(), "").tolist()
-    if column.dtype.kind in "biuf":
-        return values
-    # With a lone CR left bare, a spreadsheet would start a new row in the middle of the text.
-    return [guard(re.sub("\r\n?", "\n", v)) if isinstance(v, str) else v for v in values]

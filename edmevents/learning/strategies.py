@@ -15,7 +15,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 
-from edmevents.errors import ModelError, UsageError, unknown
+from edmevents.errors import ModelError, UsageError, check_range, unknown
 from edmevents.events import Track
 
 STRATEGIES = ("EL", "TC", "CELTC", "CELFTC", "ATC")
@@ -28,8 +28,7 @@ def expert_share(strategy: str, share: float | None) -> float:
         raise unknown("strategy", strategy, STRATEGIES)
     if share is None:
         return _DEFAULT_SHARE[strategy]
-    if not 0 <= share <= 1:
-        raise UsageError(f"the expert share lies between 0 and 1, not {share:g}")
+    check_range("the expert share", float(share), 0, 1)
     if strategy == "TC" and share > 0:
         raise UsageError("TC uses no expert labels; CELTC, CELFTC and ATC take a share of them")
     if strategy in ("EL", "CELFTC") and share == 0:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from edmevents import api, files
+from edmevents import files
+from edmevents.api.evaluating import evaluate
 from edmevents.audio import stream
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.evaluation import StartWithin
@@ -42,7 +43,7 @@ def sweep_onsets(
     for step, threshold in enumerate(SWEEP):
         estimate = join_tracks({k: event_table(UNLABELLED, v[step]) for k, v in found.items()})
         estimate.attrs["track_from_file"] = not audio.is_dir()
-        scores = api.evaluate(truth, estimate, StartWithin(0.05), ignore_labels=True, scope="both")
+        scores = evaluate(truth, estimate, StartWithin(0.05), ignore_labels=True, scope="both")
         rows.append({"threshold": threshold, **asdict(scores.overall)})
     return pd.DataFrame(rows), failures
 

@@ -20,9 +20,8 @@ def band_levels(path: Path) -> tuple[np.ndarray, float]:
     """The peak in every 10 ms of each band (time × 3, from 0 to 255), and the duration."""
     filters = [butter(2, edges, kind, fs=_RATE, output="sos") for edges, kind in _BANDS]
     states = [np.zeros((len(sections), 2)) for sections in filters]
-    peaks, rest, samples = [], np.empty(0), 0
-    for block in audio.stream(path, _RATE):
-        samples += len(block)
+    peaks, rest, sound = [], np.empty(0), audio.Counted(path, _RATE)
+    for block in sound:
         rest = np.concatenate([rest, block])
         if whole := len(rest) // _HOP * _HOP:
             # Digital silence would let the filters decay into denormal numbers, which are slow.
@@ -36,7 +35,7 @@ def band_levels(path: Path) -> tuple[np.ndarray, float]:
     levels = np.concatenate(peaks) if peaks else np.zeros((1, len(filters)))
     full = np.percentile(levels, _FULL, axis=0)
     full = np.maximum(full, max(full.max() / _MAX_BOOST, _SILENCE))
-    return np.rint(255 * np.minimum(levels / full, 1)).astype(np.uint8), samples / _RATE
+    return np.rint(255 * np.minimum(levels / full, 1)).astype(np.uint8), sound.seconds
 
 
 def coarser(levels: np.ndarray, factor: int) -> np.ndarray:

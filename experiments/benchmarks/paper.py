@@ -24,7 +24,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from threadpoolctl import threadpool_limits
 
-from edmevents import audio
+from edmevents import SdRanker, SearchedSvm, audio
 from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
 from edmevents.detectors.protocol import Training
@@ -32,7 +32,6 @@ from edmevents.detectors.svm import UNUSED, SvmDetector, window_targets
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import EDM_LABELS, join_tracks
 from edmevents.files import write_text
-from edmevents.learning import SdRanker, SearchedSvm
 from edmevents.learning.search import SEARCHES, Grid, held_out
 from edmevents.segmentation.msaf_adapter import import_msaf
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from edmevents import api
+from edmevents.api import detecting
 from edmevents.errors import AudioError
 from edmevents.events import Prediction, event_table
 from edmevents.formats import read_events
@@ -43,7 +43,7 @@ class Scripted:
 def detector(monkeypatch, tmp_path):
     """In a folder that holds music/ with a.mp3, b.mp3 (silent) and c.mp3."""
     scripted = Scripted()
-    monkeypatch.setattr(api, "load_model", lambda path: SimpleNamespace(detector=scripted))
+    monkeypatch.setattr(detecting, "load_model", lambda path: SimpleNamespace(detector=scripted))
     monkeypatch.chdir(tmp_path)
     Path("music").mkdir()
     for name, script in {"a.mp3": "", "b.mp3": "silent", "c.mp3": "", "cover.jpg": ""}.items():

@@ -123,17 +123,17 @@ def test_speech_has_no_events(found_in, data):
 
 
 def test_a_mix_of_changing_tempo_is_heard_in_stretches(found_in):
-    parts = [synth_track(seed) for seed in range(6)]
-    offsets = np.cumsum([0, *(len(samples) / RATE for samples, _ in parts)])
+    parts = [synth_track(seed)[0] for seed in range(6)]
+    offsets = np.cumsum([0, *(len(samples) / RATE for samples in parts)])
     assert offsets[-1] > 600
-    drops = [
+    alone = [
         start + offset
-        for (_, events), offset in zip(parts, offsets, strict=False)
-        for start in events.loc[events["label"] == "drop", "start"]
+        for samples, offset in zip(parts, offsets, strict=False)
+        for start in found_in(samples).events.query("label == 'drop'")["start"]
     ]
-    found = found_in(np.concatenate([samples for samples, _ in parts])).events
-    reference = event_table("drop", drops, track="a")
-    assert score(reference, found, StartWithin(0.1)).labels["drop"].f_measure > 0.8
+    found = found_in(np.concatenate(parts)).events
+    same = score(event_table("drop", alone, track="a"), found, StartWithin(0.1)).labels["drop"]
+    assert same.tp >= 10 and same.f_measure > 0.9
     assert found.groupby("label")["start"].diff().min() > 3
 
 

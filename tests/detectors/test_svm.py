@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from edmevents import audio
+from edmevents import SdRanker, audio
 from edmevents.cache import Cache
 from edmevents.corpus.synth import write_corpus
 from edmevents.detectors import make_detector
@@ -23,7 +23,6 @@ from edmevents.detectors.training import fit_detector
 from edmevents.errors import EdmEventsWarning, ModelError, UsageError
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import Track, event_table, join_tracks
-from edmevents.learning import SdRanker
 from edmevents.learning.strategies import reveal
 from edmevents.segmentation.windows import Windows
 

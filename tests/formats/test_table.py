@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from edmevents.errors import FormatError, LimitError
 from edmevents.formats import table
-from edmevents.formats.table import csv_text, parse_table
+from edmevents.formats.spreadsheet import csv_text
+from edmevents.formats.table import parse_table
 
 NAMES = {"track": ("file name",), "audio": ()}
 

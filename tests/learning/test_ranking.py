@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import chi2_contingency
 from sklearn.utils.estimator_checks import check_estimator
 
+from edmevents import SdRanker
 from edmevents.errors import UsageError
-from edmevents.learning import SdRanker
 
 
 def chi_squared_over_n(bins, y):

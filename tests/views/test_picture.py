@@ -11,9 +11,9 @@ import soundfile
 from matplotlib.figure import Figure
 from pytest import approx
 
+from edmevents import plot_events
 from edmevents.errors import FormatError, UsageError
 from edmevents.events import event_table, join_tracks
-from edmevents.views import plot_events
 
 EVENTS = event_table(["build", "drop"], [1, 4], [4, 4])
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from edmevents.errors import UsageError
+from edmevents.errors import check_range
 from edmevents.features.logmel import LogMel
 
 _PAPER = {
@@ -74,14 +74,16 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
-            _check(f"the setting '{name}'", getattr(self, name), low, high)
+            check_range(f"the setting '{name}'", getattr(self, name), low, high)
         for label, seconds in self.min_durations.items():
-            _check(f"the minimum duration of '{label}'", seconds, *_RANGES["min_duration"])
-        _check("the setting 'hop', at most a frame,", self.hop, 0.001, self.frame)
-        _check("the setting 'high', at most half the rate,", self.high, 1, self.rate / 2)
-        _check("the setting 'low', below 'high',", self.low, 0, self.high - 1)
+            check_range(f"the minimum duration of '{label}'", seconds, *_RANGES["min_duration"])
+        check_range("the setting 'hop', at most a frame,", self.hop, 0.001, self.frame)
+        check_range("the setting 'high', at most half the rate,", self.high, 1, self.rate / 2)
+        check_range("the setting 'low', below 'high',", self.low, 0, self.high - 1)
         shortest, longest = (round((frames - 1) * self.hop, 6) for frames in _FRAMES)
-        _check(f"at a hop of {self.hop:g} s, the setting 'window'", self.window, shortest, longest)
+        check_range(
+            f"at a hop of {self.hop:g} s, the setting 'window'", self.window, shortest, longest
+        )
 
     @property
     def front_end(self) -> LogMel:
@@ -101,8 +103,3 @@ class Settings:
     def shortest(self, label: str) -> float:
         """The minimum duration of this label's events."""
         return self.min_durations.get(label, self.min_duration)
-
-
-def _check(what: str, value: object, low: float, high: float) -> None:
-    if not isinstance(value, int | float) or not low <= value <= high:
-        raise UsageError(f"{what} lies between {low:g} and {high:g}, not {value!r}")

@@ -13,10 +13,11 @@ import pandas as pd
 from edmevents.cache import Arrays, Cache
 from edmevents.detectors.overlap.marks import Marks, lengths
 from edmevents.detectors.protocol import State, Training
-from edmevents.errors import ModelError, UsageError, warn
+from edmevents.errors import ModelError, UsageError, check_range, warn
 from edmevents.events import Prediction, Track, concat_events, event_table, is_sure, only_events
 from edmevents.features import patches
 from edmevents.features.filterbank import log_filterbank
+from edmevents.files import StrPath
 
 PAPER = {
     "hop": 1024 / 96000,
@@ -148,12 +149,12 @@ class PatchDetector(ABC, Generic[M]):
         events = concat_events(tables).sort_values(["start", "end", "label"], ignore_index=True)
         return Prediction(events, duration, facts)
 
-    def expected_counts(self, audio: Path, cache: Cache | None = None) -> pd.DataFrame:
+    def expected_counts(self, audio: StrPath, cache: Cache | None = None) -> pd.DataFrame:
         """Point events whose `weight` is the calibrated number of events expected to start there.
 
         The sum of a label's weights over any stretch of time is its expected count.
         """
-        found, duration = self._find_all(audio, cache or Cache())
+        found, duration = self._find_all(Path(audio), cache or Cache())
         tables = [event_table().assign(weight=0.0)]
         for label, one in found.items():
             at = np.flatnonzero(one.expected)
@@ -246,7 +247,4 @@ class PatchDetector(ABC, Generic[M]):
 
     def _check(self, **limits: tuple[float, float]) -> None:
         for name, (least, most) in limits.items():
-            if not least <= (value := getattr(self, name)) <= most:
-                raise UsageError(
-                    f"the setting '{name}' lies between {least:g} and {most:g}, not {value:g}"
-                )
+            check_range(f"the setting '{name}'", getattr(self, name), least, most)

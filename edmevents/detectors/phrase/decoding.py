@@ -69,7 +69,7 @@ def without_doubles(stretches: list[Stretch], found: list[list[Found]]) -> list[
 def best_threshold(confidences: np.ndarray) -> float:
     """The threshold with the highest expected F, if the confidences are true probabilities.
 
-    That is half of this F (Lipton et al. 2014), and needs no labels.
+    That is half of this F, since an event raises F only if it is likelier than that.
     """
     hits = np.cumsum(np.sort(confidences)[::-1])
     if not len(hits):

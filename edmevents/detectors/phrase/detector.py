@@ -19,11 +19,9 @@ from edmevents.detectors.phrase.scorer import Scorer, mean_scores
 from edmevents.detectors.phrase.stretches import Recording
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
-from edmevents.events import Prediction, Track, concat_events, event_table, is_sure
+from edmevents.events import SECTIONS, Prediction, Track, concat_events, event_table, is_sure
 from edmevents.learning.folds import group_folds
 from edmevents.learning.grammar import Grammar
-
-_SECTIONS = ("build", "break")  # these last, even where only their starts are labelled
 
 
 @dataclass(eq=False)
@@ -78,7 +76,7 @@ class PhraseDetector:
 
     def _name_labels(self, tracks: Sequence[Track]) -> None:
         said = concat_events(t.comments if t.labels is None else t.labels for t in tracks)
-        lasting = {*said.loc[said["end"] > said["start"], "label"], *_SECTIONS}
+        lasting = {*said.loc[said["end"] > said["start"], "label"], *SECTIONS}
         self.labels = sorted(set(said.loc[is_sure(said), "label"]))
         self.points = [label for label in self.labels if label not in lasting]
 
@@ -118,7 +116,7 @@ class PhraseDetector:
         label = [self.labels[event.kind] for event in events]
         start, end, confidence = np.array([event[1:] for event in events]).reshape(-1, 3).T
         end = np.where(np.isin(label, self.points), start, np.minimum(end, duration))
-        return event_table(label, start.round(3), end.round(3), confidence)
+        return event_table(label, start.round(3), np.round(end, 3), confidence)
 
     def state(self) -> State:
         """The labels, the scorers, the grammar and the thresholds."""

@@ -18,7 +18,7 @@ from edmevents.detectors.phrase.scorer import Scorer
 from edmevents.detectors.phrase.stretches import Stretch
 from edmevents.detectors.protocol import Training
 from edmevents.features.context import salience
-from edmevents.learning.alignment import Listeners, align
+from edmevents.learning.alignment import Commented, Listeners, align
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
 from edmevents.learning.perceptron import logit
 from edmevents.parallel import each
@@ -61,7 +61,8 @@ class Lesson:
 
     def _align(self) -> None:
         """A first guess from the comments, among the clearest changes and with no grammar."""
-        features, known, guesses, chosen = [], [], [], []
+        features, guesses, chosen = [], [], []
+        known: list[np.ndarray | Commented] = []
         for example in self.examples:
             keep, guess = _salient(example.stretch)
             features.append(example.stretch.features[keep])

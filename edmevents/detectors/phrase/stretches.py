@@ -1,6 +1,5 @@
 """A recording as stretches of candidates, from the audio or from the cache."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cache as once
 from pathlib import Path
@@ -65,14 +64,8 @@ def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
 
     @once
     def analysis() -> tuple[Bands, float]:
-        sizes: list[int] = []
-
-        def counted() -> Iterator[np.ndarray]:
-            for block in audio.stream(path, bands.RATE):
-                sizes.append(len(block))
-                yield block
-
-        return bands.analyse(counted()), sum(sizes) / bands.RATE
+        sound = audio.Counted(path, bands.RATE)
+        return bands.analyse(sound), sound.seconds
 
     def plain() -> Arrays:
         whole, duration = analysis()
