@@ -62,9 +62,12 @@ class Listeners:
 
     @classmethod
     def vague(cls, tracks: Sequence[Commented]) -> "Listeners":
-        """A first guess: half of the comments stray, two events a track, a lag of 0 to 30 s."""
+        """A first guess: half of the comments stray, two events a track, any lag of 0 to 20 s.
+
+        A guess that favours short lags lets EM settle on the candidate after a late-noticed event.
+        """
         counts = np.array([[len(times) for times in track.comments] for track in tracks])
-        lag = np.exp(np.where(LAGS < 0, LAGS / 4, -LAGS / 15))
+        lag = np.exp(np.minimum(LAGS / 3, 0) - np.maximum(LAGS - 20, 0) / 5)
         mean = counts.mean(0) + 0.01
         duration = np.mean([track.duration for track in tracks])
         # Tracks differ in popularity as far as their counts vary more than Poisson counts would.

@@ -64,7 +64,8 @@ def _kind(path: Path) -> str | None:
     with suppress(av.FFmpegError), _opened(path) as container:
         kind = container.format.name.split(",")[0]
         stream = container.streams.audio[0]
-        if stream.codec.canonical_name in _PLAYABLE[kind][1] and 8000 <= stream.rate <= 192_000:
+        codecs = _PLAYABLE[kind][1] if kind in _PLAYABLE else ()
+        if stream.codec.canonical_name in codecs and 8000 <= stream.rate <= 192_000:
             return "uneven mp3" if kind == "mp3" and _is_uneven(path, container) else kind
     return None
 

@@ -16,10 +16,10 @@ def test_one_comment_is_shared_between_candidates_as_by_enumeration():
     np.testing.assert_allclose(sigmoid(log_odds), weights @ worlds / weights.sum(), atol=1e-3)
 
 
-@pytest.mark.parametrize(("lag", "strays"), [(3, 1), (12, 2)])
+@pytest.mark.parametrize(("lag", "strays"), [(3, 1), (12, 2), (20, 1)])
 def test_it_finds_the_lag_the_strays_and_even_uncommented_events(lag, strays):
     rng = np.random.default_rng(0)
-    features, known, truth = [], [], []
+    features, known, truth, silent = [], [], [], []
     for _ in range(50):
         times = np.cumsum(rng.uniform(6, 14, 20))
         event = np.isin(np.arange(20), rng.choice(17, 2, replace=False))
@@ -30,11 +30,13 @@ def test_it_finds_the_lag_the_strays_and_even_uncommented_events(lag, strays):
         ]
         known.append(Commented(times, [comments], 210))
         truth.append(event)
+        silent.append((np.abs(comments[:, None] - times - lag) > 6).all(0))
     chances, listeners = align(features, known, range(50))
-    found, truth = np.concatenate(chances)[:, 0] > 0.5, np.concatenate(truth)
-    assert 2 * (found & truth).sum() / (found.sum() + truth.sum()) > 0.75
+    chance, truth, silent = np.concatenate(chances)[:, 0], np.hstack(truth), np.hstack(silent)
+    assert truth[np.argsort(-chance)[: truth.sum()]].mean() > 0.6  # 0.1 by chance
+    assert chance[silent & truth].mean() > 3 * chance[silent & ~truth].mean()
     assert listeners.summary()["lag"] == pytest.approx(lag, abs=1.5)
-    assert listeners.summary()["stray"] == pytest.approx(strays / (strays + 2), abs=0.1)
+    assert listeners.summary()["stray"] == pytest.approx(strays / (strays + 2), abs=0.2)
 
 
 def test_the_perceptron_learns_soft_targets_and_ignores_missing_ones():

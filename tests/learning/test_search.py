@@ -8,8 +8,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
-from edmevents import SdRanker, SearchedSvm, search
+from edmevents import SdRanker, SearchedSvm
 from edmevents.errors import EdmEventsWarning, UsageError
+from edmevents.learning import search
 from edmevents.learning.machine import Machine
 
 GRID = {"ks": (2, 5, 30), "Cs": (0.1, 10), "gammas": (0.25, 4), "class_weight": "balanced"}
