@@ -1,5 +1,6 @@
 """The command: one file per subcommand, each of which imports its work only when it runs."""
 
+import io
 import os
 import sys
 import warnings
@@ -62,6 +63,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Exit with 0 if all was done, 1 if some input failed, 2 on wrong usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has a narrow code page
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         console.show_warnings()
         try:

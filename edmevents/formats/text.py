@@ -22,6 +22,10 @@ _MARKS = (
 _WINDOWS_1252 = {
     0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
 }
+# Western text has no long runs beyond ASCII, nor these bytes. In GBK, pairs may pass for UTF-8.
+_OTHER_CODE_PAGE = re.compile(
+    "(?=[^\0-\x7f]{4}).{0,3}[\udc80-\udcff]|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]"
+)
 _SPACE = re.compile(r"\s*")
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 
@@ -63,7 +67,7 @@ def _decode(data: bytes, path: StrPath) -> str:
             raise FormatError(f"{path}: not a text file, or cut short") from error
     # Byte by byte, so that a UTF-8 file to which an older program added lines is right too.
     text = data.decode("utf-8", "surrogateescape")
-    if re.search("[\udc80-\udcff]{4}|[\udc81-\udc83\udc8d\udc8f\udc90\udc9d]", text):
+    if _OTHER_CODE_PAGE.search(text):
         warn(f"{path}: not UTF-8, and may not be Windows-1252, as which it is read; save as UTF-8")
     return text.translate(_WINDOWS_1252)
 

@@ -1,4 +1,7 @@
+import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 import soundfile
@@ -89,3 +92,11 @@ def test_import_with_keywords_and_a_broken_file(cli, tmp_path):
 def test_wrong_usage(cli, tmp_path, arguments):
     assert cli("corpus", *arguments, "-o", tmp_path / "o").status == 2
     assert not (tmp_path / "o").exists()
+
+
+def test_a_name_beyond_the_code_page_of_a_pipe_is_escaped(tmp_path):
+    command = [sys.executable, "-m", "edmevents", "corpus", "synth", "--tracks=1", "--short"]
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    done = subprocess.run([*command, "-o", tmp_path / "中"], env=narrow, capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert rb"\u4e2d: synthetic audio" in done.stdout

@@ -21,7 +21,9 @@ def test_utf8_with_a_line_from_an_older_program(tmp_path):
     assert read_text(tmp_path / "x") == "é🎵\nè\n"
 
 
-@pytest.mark.parametrize(("word", "encoding"), [("дроп", "cp1251"), ("ドロップ", "cp932")])
+@pytest.mark.parametrize(
+    ("word", "encoding"), [("дроп", "cp1251"), ("ドロップ", "cp932"), ("边柯鹅窗", "gbk")]
+)
 def test_another_code_page_is_remarked(tmp_path, word, encoding):
     (tmp_path / "x").write_bytes(word.encode(encoding))
     with pytest.warns(EdmEventsWarning, match="save as UTF-8"):
