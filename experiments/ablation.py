@@ -23,7 +23,6 @@ FAMILIES = {
     "bar and phrase lines": r"metre\.|change\.(bar|phrase|metre)|phrase\.|rival\.",
     "repetition and intensity": r"twin\.|intense\.",
     "rolls, glides and texture": r".*\.(roll_|glide|tonal|held|bass_moves)",
-    "the outline of 80 bars": r"outline\.",
 }
 
 

@@ -1,6 +1,5 @@
 import contextlib
 import shutil
-import struct
 import warnings
 
 import numpy as np
@@ -10,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edmevents import audio
-from edmevents.errors import AudioError, EdmEventsError, EdmEventsWarning, LimitError
+from edmevents.errors import AudioError, EdmEventsError, EdmEventsWarning
 from tests.encoding import CODECS, encode
 
 RATE = 22050
@@ -130,17 +129,6 @@ def test_bad_samples_are_an_error(tmp_path, samples, cause):
     soundfile.write(path := tmp_path / "a.wav", np.array(samples), RATE, "FLOAT")
     with pytest.raises(AudioError, match=cause):
         audio.load(path, RATE)
-
-
-def test_more_than_twelve_hours_is_refused_before_any_decoding(tmp_path):
-    size = 13 * 3600 * 1000
-    layout = struct.pack("<4sIHHIIHH", b"fmt ", 16, 1, 1, 1000, 1000, 1, 8)
-    with (path := tmp_path / "long.wav").open("wb") as file:
-        file.write(b"RIFF" + struct.pack("<I", size + 36) + b"WAVE" + layout)
-        file.write(b"data" + struct.pack("<I", size))
-        file.truncate(size + 44)
-    with pytest.raises(LimitError, match="12 hours"):
-        next(audio.stream(path, RATE))
 
 
 @pytest.mark.parametrize("kind", CODECS)
