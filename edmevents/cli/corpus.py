@@ -92,7 +92,8 @@ def import_(
 
 @app.command()
 def synth(
-    output: Annotated[Path, Option("--output", "-o", help="The corpus's folder.")],
+    folder: Annotated[Path | None, Argument(help="The same as --output.")] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="The corpus's folder.")] = None,
     tracks: Annotated[int, Option(min=1, help="How many tracks.")] = 20,
     short: Annotated[bool, Option("--short", help="Tracks of about 50 s, with no decoys.")] = False,
     lag: Annotated[float, Option(help="Mean seconds from an event to a comment after it.")] = 4.0,
@@ -107,6 +108,8 @@ def synth(
     from edmevents.corpus import read_origin
     from edmevents.corpus.synth import write_corpus
 
+    if (folder and output) or not (output := output or folder):
+        raise UsageError("name one folder for the corpus, as in: edmevents corpus synth -o toy")
     with console.progress_bars() as progress:
         made = write_corpus(
             output, tracks, seed, short=short, lag=lag, stray=stray, force=force, progress=progress

@@ -97,6 +97,6 @@ def test_wrong_usage(cli, tmp_path, arguments):
 def test_a_name_beyond_the_code_page_of_a_pipe_is_escaped(tmp_path):
     command = [sys.executable, "-m", "edmevents", "corpus", "synth", "--tracks=1", "--short"]
     narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
-    done = subprocess.run([*command, "-o", tmp_path / "中"], env=narrow, capture_output=True)
+    done = subprocess.run([*command, tmp_path / "中"], env=narrow, capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     assert rb"\u4e2d: synthetic audio" in done.stdout
