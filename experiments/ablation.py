@@ -16,6 +16,7 @@ from edmevents.detectors.phrase import stretches
 from edmevents.evaluation import StartWithin, pr_curve, score
 from edmevents.events import EDM_LABELS, only_events
 from edmevents.learning.grammar import Grammar
+from experiments.atc import SEEDS, paired, scores
 from experiments.heldout import CORPUS, REFERENCE, held_out, report
 
 NEAR = StartWithin(3.0)
@@ -23,6 +24,7 @@ FAMILIES = {
     "bar and phrase lines": r"metre\.|change\.(bar|phrase|metre)|phrase\.|rival\.",
     "repetition and intensity": r"twin\.|intense\.",
     "rolls, glides and texture": r".*\.(roll_|glide|tonal|held|bass_moves)",
+    "the outline of 80 bars": r"outline\.",
 }
 
 
@@ -54,9 +56,9 @@ def without_grammar():
 
 def row(name, run):
     every, chosen = run.every, run.events
-    scores = score(REFERENCE, chosen, NEAR).labels
+    labels = score(REFERENCE, chosen, NEAR).labels
     fine = score(REFERENCE, chosen, StartWithin(0.5)).labels["drop"].f_measure
-    f_measures = {label: scores[label].f_measure for label in EDM_LABELS}
+    f_measures = {label: labels[label].f_measure for label in EDM_LABELS}
     area = pr_curve(REFERENCE, every, NEAR).area
     return {"model": name, **f_measures, "drop_at_0.5": fine, "pr_area": area}
 
@@ -72,6 +74,15 @@ def calibration(events):
             "mean": part["confidence"].mean(),
             "right": overall.precision,
         }
+
+
+def outline_with_few_labels():
+    """The outline earns nothing with all labels. Does it with 20% of them, and comments?"""
+    draws = {"strategy": "ATC", "share": 0.2, "trees": 0}
+    whole = scores(*(held_out(f"ATC 20 {seed}", seed=seed, **draws) for seed in range(SEEDS)))
+    with without_features(FAMILIES["the outline of 80 bars"]):
+        runs = [held_out(f"ATC 20 {s}, no outline", seed=s, **draws) for s in range(SEEDS)]
+    return list(paired("ATC@20", "ATC@20, no outline", whole, scores(*runs)))
 
 
 if __name__ == "__main__":
@@ -91,3 +102,4 @@ if __name__ == "__main__":
         with context:
             rows.append(row(name, held_out(name, trees=0, **settings)))
     report("phrase-ablation", rows)
+    report("phrase-outline", outline_with_few_labels())

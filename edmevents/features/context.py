@@ -3,6 +3,8 @@
 No feature tells the place in the track, so an intro of any length changes nothing.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -26,6 +28,7 @@ def describe(steps: Steps) -> tuple[np.ndarray, Columns]:
         {f"change.{name}": values[at] for name, values in change.items()}
         | {f"metre.{name}": values[at] for name, values in metre.items()}
         | _contrasts(steps, at)
+        | _outline(steps, at)
         | _phrases(steps, change, at)
         | _repetition(steps, change, at)
         | {f"track.{name}": np.full(len(at), value) for name, value in steps.traits.items()}
@@ -166,6 +169,16 @@ def _contrasts(steps: Steps, at: np.ndarray) -> Columns:
         f"{view}.{name}": column
         for view, values in views.items()
         for name, column in zip(steps.curves, values.T, strict=True)
+    }
+
+
+def _outline(steps: Steps, at: np.ndarray) -> Columns:
+    """The course of a few curves, from 32 bars before to 48 bars after."""
+    edges = np.array([-32, -16, -8, -4, -2, 0, 2, 4, 6, 8, 12, 16, 24, 32, 48]) * 8
+    return {
+        f"outline.{name}{start:+}": moving_mean(steps.curves[name].clip(-25), start, stop)[at]
+        for name in ("sub", "all", "noise", "kick_hit")
+        for start, stop in pairwise(edges)
     }
 
 

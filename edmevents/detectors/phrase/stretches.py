@@ -14,7 +14,7 @@ from edmevents.features.steps import steps_of
 from edmevents.features.variants import vary
 
 FEATURES = 1  # the version of the features: a model works only with those that it learned from
-WIDTH = 390  # their number
+WIDTH = 446  # their number
 
 _SHORTEST = 8  # seconds
 _WHOLE = 600  # seconds; a longer recording is taken for a mix, and heard in stretches
