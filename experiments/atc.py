@@ -101,12 +101,12 @@ def plot(table):
     for label, colour in label_colours(EDM_LABELS).items():
         by_lag.plot(lags["lag"], lags[label], "o-", color=colour, label=label)
         by_stray.plot(100 * strays["stray"], strays[label], "o-", color=colour)
-    by_lag.set(xlabel="mean lag of late comments (s), 30% stray", ylabel="F at 3 s", ylim=(0, 1))
+    by_lag.set(xlabel="late comments' mean lag (s), 30% stray", ylabel="F at 3 s", ylim=(0, 1))
     by_stray.set(xlabel="stray comments (%), lag 5 s", ylabel="F at 3 s", ylim=(0, 1))
-    by_lag.legend(frameon=False, ncols=3, loc="upper center")
+    by_lag.legend(frameon=False, loc="lower left")
     recovered.axline((0, 0), slope=1, color="0.7")
     recovered.plot(lags["true_lag"], lags["found_lag"], "o-", color="0.2")
-    recovered.set(xlabel="true mean lag, early comments included (s)", ylabel="recovered lag (s)")
+    recovered.set(xlabel="true lag, early comments too (s)", ylabel="recovered lag (s)")
     figure.suptitle(
         "ATC with no expert labels: real audio, model-labelled events, simulated comments"
     )

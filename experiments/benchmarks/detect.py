@@ -9,7 +9,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import soundfile
-from threadpoolctl import threadpool_limits
 
 import edmevents
 from experiments.benchmarks.process import cost
@@ -32,21 +31,23 @@ def cpu_seconds(work):
 
 if __name__ == "__main__":
     model = edmevents.load_model()
-    with threadpool_limits(1):
-        reading = cpu_seconds(soundfile.read)
-        detecting = cpu_seconds(lambda path: edmevents.detect(path, model))
+    reading = cpu_seconds(soundfile.read)
+    detecting = cpu_seconds(lambda path: edmevents.detect(path, model))
     music = sum(soundfile.info(path).duration for path in MP3S)
     with TemporaryDirectory() as folder:
         for copy in range(COPIES):
             for path in MP3S:
                 shutil.copyfile(path, Path(folder, f"{copy}-{path.name}"))
-        one, two = (cost("detect", folder, "--jobs", jobs).seconds for jobs in (1, 2))
+        turns = [[cost("detect", folder, "--jobs", n).seconds for n in (1, 2)] for _ in range(5)]
+        gains = sorted(one / two for one, two in turns)
         cold = cost("detect", MP3S[0]).seconds
     measured = {
         "detection over soundfile.read": detecting / reading,
         "times real time on one core": music / detecting,
         "seconds for one track from a cold start": cold,
-        f"throughput of two jobs over one on {COPIES * len(MP3S)} files": one / two,
+        f"throughput of two jobs over one on {COPIES * len(MP3S)} files, median": gains[2],
+        "the least of those five turns": gains[0],
+        "the greatest": gains[-1],
         "seconds for --help": min(cost("--help").seconds for _ in range(3)),
     }
     report("phrase-speed", [{"measure": name, "value": value} for name, value in measured.items()])

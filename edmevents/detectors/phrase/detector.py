@@ -98,11 +98,12 @@ class PhraseDetector:
 
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
         """The events of one recording, and its tempo if it has a beat."""
-        recording = stretches.read(audio, cache)
-        found = [
-            decode(stretch, mean_scores(self.scorers, stretch.features), self.grammar)
-            for stretch in recording.stretches
-        ]
+        with threadpool_limits(1):  # the matrices are small: more threads would only spin
+            recording = stretches.read(audio, cache)
+            found = [
+                decode(stretch, mean_scores(self.scorers, stretch.features), self.grammar)
+                for stretch in recording.stretches
+            ]
         events = [
             event
             for event in without_doubles(recording.stretches, found)
