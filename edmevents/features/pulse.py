@@ -9,9 +9,10 @@ from scipy.fft import irfft, rfft
 from edmevents.features.bands import FPS
 
 STEPS_PER_BAR = 8
+READING = 256  # frames between readings of the tempo
 _TEMPI = 92 * 2 ** (np.arange(700) / 700)  # one octave: 70 is heard as 140, and 87 as 174
 _BEATS = np.array([0.5, 1, 2, 4, 8, 16])  # dance music repeats after each of these
-_WINDOW, _HOP = 1024, 256  # frames for one reading of the tempo, and between readings
+_WINDOW = 1024  # frames for one reading of the tempo
 _PHASES = 12
 
 
@@ -21,8 +22,8 @@ def half_beats(flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     `flux` is an onset strength for each frame.
     """
     frames = np.arange(len(flux))
-    tempi = _tempi(flux)
-    tempo = tempi[np.minimum((frames + _HOP // 2) // _HOP, len(tempi) - 1)]
+    readings = tempi(flux)
+    tempo = readings[np.minimum((frames + READING // 2) // READING, len(readings) - 1)]
     clock = np.concatenate([[0], np.cumsum(tempo[:-1])]) * 2 / (60 * FPS)  # in half beats
     bars = int(clock[-1] // STEPS_PER_BAR) + 1
     fine = np.arange(bars * STEPS_PER_BAR * _PHASES) / _PHASES
@@ -35,10 +36,10 @@ def half_beats(flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return places, tempo[places.astype(int)]
 
 
-def _tempi(flux: np.ndarray) -> np.ndarray:
-    """The tempo at every `_HOP`-th frame."""
+def tempi(flux: np.ndarray) -> np.ndarray:
+    """The tempo at every `READING`-th frame."""
     padded = np.pad(flux - flux.mean(), _WINDOW // 2)
-    windows = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)[::_HOP]
+    windows = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)[::READING]
     spectra = np.abs(rfft(windows - windows.mean(1, keepdims=True), 2 * _WINDOW)) ** 2
     spectra[:, : round(2 * _WINDOW / FPS)] = 0  # swells slower than 1 Hz are no pulse
     finer = 4

@@ -7,21 +7,22 @@ python -m experiments.benchmarks.scale
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 import soundfile
 
-import edmevents
 from edmevents import audio
 from edmevents.cache import Cache
 from edmevents.corpus.synth import write_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model
+from edmevents.detectors.phrase import stretches
 from edmevents.detectors.protocol import Training
 from edmevents.detectors.training import fit_detector
 from edmevents.evaluation import StartWithin, score
-from edmevents.events import event_table, join_tracks
+from edmevents.events import event_table
 from experiments.benchmarks.process import cost
 from experiments.heldout import TRACKS, report
 
@@ -48,28 +49,25 @@ def write_mix(path, minutes):
     return played
 
 
-def accuracy(played, found, model):
-    """F at 3 s in the mix, up to its last whole track, and on the same tracks alone."""
-    *whole, (_, stop) = played
-    moved = [
+def accuracy(path, played, model):
+    """F at 3 s on the tracks alone, in the mix, and in the mix if no change of track is found."""
+    *whole, (_, stop) = played  # the last track is cut off
+    reference = pd.concat(
         t.labels.assign(start=t.labels["start"] + at, end=t.labels["end"] + at) for t, at in whole
-    ]
-    mixed = score(
-        pd.concat(moved).assign(track="mix"),
-        found[found["start"] < stop].assign(track="mix"),
-        StartWithin(3.0),
     )
-    alone = score(
-        join_tracks({str(at): track.labels for track, at in whole}),
-        join_tracks(
-            {str(at): model.detector.predict(t.audio, Cache.default()).events for t, at in whole}
-        ),
-        StartWithin(3.0),
-    )
-    return [
-        {"label": label, "mix": mixed.labels[label].f_measure, "alone": own.f_measure}
-        for label, own in alone.labels.items()
-    ]
+
+    def row(name, pieces):
+        found = []
+        for file, at in pieces:
+            events = model.detector.predict(file, Cache()).events
+            found.append(events.assign(start=events["start"] + at, end=events["end"] + at))
+        found = pd.concat(found).query(f"start < {stop}")
+        scores = score(reference.assign(track="mix"), found.assign(track="mix"), StartWithin(3.0))
+        return {"heard": name} | {label: own.f_measure for label, own in scores.labels.items()}
+
+    rows = [row("alone", [(t.audio, at) for t, at in whole]), row("mix", [(path, 0)])]
+    with patch.object(stretches, "track_changes", lambda _: []):
+        return [*rows, row("mix, uncut", [(path, 0)])]
 
 
 def detect_costs(folder):
@@ -88,9 +86,7 @@ def detect_costs(folder):
                 cost("detect", folder / f"{minutes}.flac", *options),
             )
         if name == "phrase":
-            report(
-                "phrase-mix", accuracy(played, edmevents.read_events(folder / "found.csv"), model)
-            )
+            report("phrase-mix", accuracy(folder / "120.flac", played, model))
 
 
 def train_costs(folder):

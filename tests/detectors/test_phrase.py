@@ -122,8 +122,9 @@ def test_speech_has_no_events(found_in, data):
         assert found_in(samples, threshold=0.05).events["label"].isna().all()
 
 
-def test_a_mix_of_changing_tempo_is_heard_in_stretches(found_in):
-    parts = [synth_track(seed)[0] for seed in range(6)]
+@pytest.mark.parametrize("seeds", [range(6), [1] * 6], ids=["changing tempo", "one tempo"])
+def test_a_mix_has_the_drops_of_its_tracks(found_in, seeds):
+    parts = [synth_track(seed)[0] for seed in seeds]
     offsets = np.cumsum([0, *(len(samples) / RATE for samples in parts)])
     assert offsets[-1] > 600
     alone = [

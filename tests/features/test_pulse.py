@@ -3,6 +3,7 @@ import pytest
 
 from edmevents.features import bands
 from edmevents.features.bands import RATE
+from edmevents.features.mixes import track_changes
 from edmevents.features.steps import steps_of
 
 
@@ -27,6 +28,25 @@ def test_the_grid_follows_a_change_of_tempo():
     steps = steps_of(clicks(beats, 120))
     assert np.interp([30, 90], steps.times, steps.tempo) == pytest.approx([124, 150], abs=0.3)
     assert np.abs(steps.times - beats[np.abs(beats - 60) > 10, None]).min(1).max() < 0.05
+
+
+def test_a_mix_is_cut_in_the_rest_between_two_tempi():
+    first, second = np.arange(0.5, 620, 60 / 124), np.arange(626, 719, 60 / 150)
+    (change,) = track_changes(clicks(np.r_[first, second], 720))
+    assert 620 < change < 626
+
+
+@pytest.mark.parametrize(
+    "tempo",
+    [
+        np.full(400, 128),
+        np.interp(range(400), [160, 240], [126, 130]),
+        np.repeat([128, 150, 128], [170, 60, 170]),
+    ],
+    ids=["steady", "a DJ's ramp", "a short episode"],
+)
+def test_a_mix_is_not_cut_without_a_lasting_jump(tempo):
+    assert track_changes(clicks(np.cumsum(60 / tempo), 190)) == []
 
 
 def test_snapping_lands_on_the_transient():

@@ -1,7 +1,9 @@
 """A recording as stretches of candidates, from the audio or from the cache."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from functools import cache as once
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ from edmevents import audio
 from edmevents.cache import Arrays, Cache
 from edmevents.features import bands, context
 from edmevents.features.bands import FPS, Bands
+from edmevents.features.mixes import track_changes
 from edmevents.features.steps import steps_of
 from edmevents.features.variants import vary
 
@@ -85,12 +88,8 @@ def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
 
 def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Stretch]:
     """The stretches that have a beat; altered at random if `rng` is given."""
-    duration = len(whole) / FPS
-    count = 1 if duration <= _WHOLE else round(duration / _CORE)
-    edges = np.linspace(0, duration, count + 1)
     found = []
-    for core in np.column_stack([edges[:-1], edges[1:]]):
-        span = np.clip(core + np.array([-_MARGIN, _MARGIN]), 0, duration)
+    for span, core in _layout(whole):
         first, last = _sounding(whole, *np.round(span * FPS).astype(int))
         part = whole[first:last]
         if len(part) < _SHORTEST * FPS or part.power.sum(1).mean() < _SILENCE:
@@ -111,6 +110,16 @@ def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Str
                 Stretch(at, times + first / FPS, steps.tempo[at], features, names, span, core)
             )
     return found
+
+
+def _layout(whole: Bands) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each stretch's span and core. A mix is cut between its tracks, where those can be told."""
+    duration = len(whole) / FPS
+    cuts = track_changes(whole) if duration > _WHOLE else []
+    for start, stop in pairwise([0, *cuts, duration]):
+        count = 1 if stop - start <= _WHOLE else round((stop - start) / _CORE)
+        for first, last in pairwise(np.linspace(start, stop, count + 1)):
+            yield np.clip([first - _MARGIN, last + _MARGIN], start, stop), np.array([first, last])
 
 
 def _sounding(whole: Bands, first: int, last: int) -> tuple[int, int]:
