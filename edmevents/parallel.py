@@ -1,9 +1,9 @@
 """One function over many inputs, in processes, so that one bad input never ends a batch."""
 
-import os
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from typing import TypeVar
 
 from edmevents.errors import EdmEventsError, EdmEventsWarning, UsageError, warn
@@ -23,7 +23,11 @@ def worker_count(jobs: int) -> int:
     """How many processes `jobs` asks for: -1 is one per core."""
     if jobs == 0 or jobs < -1:
         raise UsageError(f"jobs must be 1 or more, or -1 for every core, not {jobs}")
-    return jobs if jobs > 0 else os.cpu_count() or 1
+    if jobs > 0:
+        return jobs
+    from joblib import cpu_count  # which heeds a container's or a batch system's share
+
+    return int(cpu_count())
 
 
 def each(
@@ -53,6 +57,10 @@ def each(
                 warn(message)
             progress(stage, done, len(items))
             yield result
+    except BrokenExecutor as error:
+        raise EdmEventsError(
+            "a worker process crashed or was killed, as when memory runs out; try fewer jobs"
+        ) from error
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the work it cancels
             outcomes.close()

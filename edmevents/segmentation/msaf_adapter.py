@@ -17,6 +17,7 @@ from unittest.mock import patch
 import numpy as np
 
 from edmevents.errors import warn
+from edmevents.features.compiling import compile_librosa
 
 ALGORITHMS = ("sf", "foote", "cnmf", "olda", "scluster", "vmo")
 # Where we leave msaf's defaults. Its 27 beats of smoothing merge a build with its drop, and scaling
@@ -37,6 +38,7 @@ def import_msaf() -> Any:
     """The msaf package, mended."""
     import scipy.signal
 
+    compile_librosa()
     with patch.object(scipy, "inf", np.inf, create=True), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import msaf
