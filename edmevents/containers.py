@@ -53,7 +53,8 @@ def stated_seconds(container: InputContainer, path: Path) -> float:
 def ends_abruptly(container: InputContainer, path: Path, last_packet: bytes) -> bool:
     """Whether an MP3 or Ogg file stops inside a frame or page: its header may not show the cut."""
     if container.format.name == "mp3":
-        return len(last_packet) < _mp3_frame_bytes(last_packet, container.streams.audio[0].rate)
+        rate = container.streams.audio[0].codec_context.rate
+        return len(last_packet) < _mp3_frame_bytes(last_packet, rate)
     if container.format.name != "ogg":
         return False
     with path.open("rb") as file:

@@ -63,9 +63,9 @@ def _kind(path: Path) -> str | None:
     """A key of `_PLAYABLE`, "uneven mp3", or None for what some browser cannot play."""
     with suppress(av.FFmpegError), _opened(path) as container:
         kind = container.format.name.split(",")[0]
-        stream = container.streams.audio[0]
+        decoder = container.streams.audio[0].codec_context
         codecs = _PLAYABLE[kind][1] if kind in _PLAYABLE else ()
-        if stream.codec.canonical_name in codecs and 8000 <= stream.rate <= 192_000:
+        if decoder.codec.canonical_name in codecs and 8000 <= decoder.rate <= 192_000:
             return "uneven mp3" if kind == "mp3" and _is_uneven(path, container) else kind
     return None
 
@@ -115,7 +115,7 @@ def _encode(source: Path, file: BinaryIO) -> None:
         warnings.simplefilter("ignore", EdmEventsWarning)  # given when the waveform was read
         stream = container.add_stream("libmp3lame", _COPY_RATE, {"compression_level": "7"})
         assert isinstance(stream, av.AudioStream)
-        stream.layout, stream.bit_rate = "stereo", _COPY_BIT_RATE
+        stream.codec_context.layout, stream.codec_context.bit_rate = "stereo", _COPY_BIT_RATE
         for rate, blocks in groupby(decode(source), key=lambda block: block[1]):
             resampler = av.AudioResampler("fltp", "stereo", _COPY_RATE)
             for channels, _ in blocks:
