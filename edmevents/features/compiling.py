@@ -6,32 +6,30 @@ at once can leave the halves mismatched, and every later call then crashes (numb
 
 import hashlib
 import os
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-from edmevents.cache import Cache
+from edmevents.cache import default_folder, locked
+
+_KERNELS = "librosa.beat"  # which imports every other module that compiles
 
 
 @cache
 def compile_librosa() -> None:
     """Call this before importing from librosa. Once its kernels are stored, nobody waits."""
     import librosa
-    from filelock import FileLock
 
     source = Path(librosa.__file__)
     install = source, source.stat().st_ctime_ns, version("numba"), os.getenv("NUMBA_CACHE_DIR")
     name = hashlib.sha256(repr(install).encode()).hexdigest()[:32]
-    folder = Cache.default().folder or Path()
-    done = folder / f"compiled-{name}.lock"
-    with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):  # with no lock to be had, go on without
-            folder.mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(folder / f"compiling-{name}.lock"))
-            if done.exists():
-                held.close()
-        import_module("librosa.beat")  # which imports every other module that compiles
-        with suppress(OSError):
-            done.touch()
+    done = default_folder() / f"compiled-{name}.lock"
+    with locked(done.with_name(f"compiling-{name}.lock")):
+        if not os.path.exists(done):  # noqa: PTH110 (Path.exists raises in a forbidden folder)
+            import_module(_KERNELS)
+            with suppress(OSError):
+                done.touch()
+            return
+    import_module(_KERNELS)
