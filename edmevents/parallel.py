@@ -42,6 +42,8 @@ def each(
 
     Warnings from the workers are issued again in the calling process.
     """
+    if jobs == -1 and len(items) < 2:
+        jobs = 1  # counting the cores would import joblib for nothing
     workers = min(worker_count(jobs), len(items))
     progress(stage, 0, len(items))
     if workers > 1:

@@ -25,6 +25,8 @@ _CORE, _MARGIN = 120, 90  # seconds that a stretch speaks for, and that it hears
 _SILENCE = 1e-8  # -80 dB
 _NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
 
+_Place = tuple[np.ndarray, np.ndarray]  # a stretch's span and core
+
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
@@ -66,18 +68,19 @@ def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
     """The recording in `path`, with this many altered copies."""
 
     @once
-    def analysis() -> tuple[Bands, float]:
+    def analysis() -> tuple[Bands, list[_Place], float]:
         sound = audio.Counted(path, bands.RATE)
-        return bands.analyse(sound), sound.seconds
+        whole = bands.analyse(sound)
+        return whole, list(_layout(whole)), sound.seconds
 
     def plain() -> Arrays:
-        whole, duration = analysis()
-        return _packed(_stretches(whole)) | {"duration": np.array(duration)}
+        whole, places, duration = analysis()
+        return _packed(_stretches(whole, places)) | {"duration": np.array(duration)}
 
     def altered() -> Arrays:
-        whole, _ = analysis()
+        whole, places, _ = analysis()
         rng = np.random.default_rng(len(whole))
-        return _packed([stretch for _ in range(variants) for stretch in _stretches(whole, rng)])
+        return _packed(_stretches(whole, places * variants, rng))
 
     own = cache.get("phrase", path, {"version": FEATURES}, plain)
     copies = []
@@ -86,10 +89,12 @@ def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
     return Recording(float(own["duration"]), _unpacked(own), copies)
 
 
-def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Stretch]:
+def _stretches(
+    whole: Bands, places: list[_Place], rng: np.random.Generator | None = None
+) -> list[Stretch]:
     """The stretches that have a beat; altered at random if `rng` is given."""
     found = []
-    for span, core in _layout(whole):
+    for span, core in places:
         first, last = _sounding(whole, *np.round(span * FPS).astype(int))
         part = whole[first:last]
         if len(part) < _SHORTEST * FPS or part.power.sum(1).mean() < _SILENCE:
@@ -112,8 +117,8 @@ def _stretches(whole: Bands, rng: np.random.Generator | None = None) -> list[Str
     return found
 
 
-def _layout(whole: Bands) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each stretch's span and core. A mix is cut between its tracks, where those can be told."""
+def _layout(whole: Bands) -> Iterator[_Place]:
+    """Where the stretches lie. A mix is cut between its tracks, where those can be told."""
     duration = len(whole) / FPS
     cuts = track_changes(whole) if duration > _WHOLE else []
     for start, stop in pairwise([0, *cuts, duration]):
