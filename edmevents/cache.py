@@ -6,7 +6,7 @@ import os
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -30,8 +30,10 @@ class Cache:
 
     @classmethod
     def default(cls) -> Self:
-        """The cache in `default_folder()`."""
-        return cls(default_folder())
+        """The folder that `EDMEVENTS_CACHE` names, or else the user's cache folder."""
+        from platformdirs import user_cache_dir
+
+        return cls(Path(os.environ.get("EDMEVENTS_CACHE") or user_cache_dir("edmevents")))
 
     def get(
         self, kind: str, source: Path, parameters: Mapping[str, Any], compute: Callable[[], Arrays]
@@ -48,7 +50,12 @@ class Cache:
         entry = self.folder / f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
         if (arrays := _read(entry)) is not None:
             return arrays
-        with locked(entry.with_suffix(".lock")):  # if that fails, so will storing, and say so
+        from filelock import FileLock
+
+        with ExitStack() as held:
+            with suppress(OSError, NotImplementedError):  # storing will fail too, and say so
+                self.folder.mkdir(parents=True, exist_ok=True)
+                held.enter_context(FileLock(entry.with_suffix(".lock")))
             if (arrays := _read(entry)) is None:
                 arrays = compute()
                 self._store(entry, arrays)
@@ -74,25 +81,6 @@ class Cache:
                 np.savez(file, **arrays)
         except (EdmEventsError, OSError):
             warn(f"cannot write to the cache in {self.folder}; features will be computed again")
-
-
-def default_folder() -> Path:
-    """The folder that `EDMEVENTS_CACHE` names, or else the user's cache folder."""
-    from platformdirs import user_cache_dir
-
-    return Path(os.environ.get("EDMEVENTS_CACHE") or user_cache_dir("edmevents"))
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Hold a lock between processes, or go on without where its file cannot be made."""
-    from filelock import FileLock
-
-    with ExitStack() as held:
-        with suppress(OSError, NotImplementedError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(path))
-        yield
 
 
 def checksum(path: Path) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.ndimage import uniform_filter1d
 
-from edmevents.features.compiling import compile_librosa
+from edmevents.features.librosa_adapter import import_librosa
 
 NAMES = ("beat.tempo", "beat.count", "beat.interval_mean", "beat.interval_std")
 _STRETCH = 360.0  # seconds analysed together, at most, besides the margins
@@ -26,9 +26,7 @@ def track_beats(levels: np.ndarray, fps: float) -> tuple[np.ndarray, bool]:
 
     A stretch without a pulse gets a beat every half second, so that it can still be segmented.
     """
-    compile_librosa()
-    from librosa.beat import beat_track
-
+    beat_track = import_librosa().beat.beat_track
     found, pulsed = [], False
     for before, start, end, after in stretches(len(levels) / fps):
         first = round(before * fps)

@@ -13,7 +13,7 @@ from scipy.fft import rfft
 
 from edmevents.features import rhythm
 from edmevents.features.beats import track_beats
-from edmevents.features.compiling import compile_librosa
+from edmevents.features.librosa_adapter import import_librosa
 from edmevents.features.rhythm import FPS, HOP, RATE, SIZE
 from edmevents.features.spectrum import frames
 
@@ -93,10 +93,7 @@ def describe(blocks: Iterable[np.ndarray]) -> Descriptors:
 
 def _short_frames(blocks: Iterable[np.ndarray]) -> Iterator[tuple[np.ndarray, ...]]:
     """Chunks of Bark power, mel power, RMS and zero-crossing rate."""
-    compile_librosa()
-    from librosa.filters import mel
-
-    mels = mel(sr=RATE, n_fft=SIZE, n_mels=32, fmax=11025, norm=None)
+    mels = import_librosa().filters.mel(sr=RATE, n_fft=SIZE, n_mels=32, fmax=11025, norm=None)
     filters = np.hstack([rhythm.bark_filters(), mels.T])
     window = _hann(SIZE)
     for chunk in frames(blocks, SIZE, HOP):

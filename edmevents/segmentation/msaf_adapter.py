@@ -17,7 +17,7 @@ from unittest.mock import patch
 import numpy as np
 
 from edmevents.errors import warn
-from edmevents.features.compiling import compile_librosa
+from edmevents.features.librosa_adapter import import_librosa
 
 ALGORITHMS = ("sf", "foote", "cnmf", "olda", "scluster", "vmo")
 # Where we leave msaf's defaults. Its 27 beats of smoothing merge a build with its drop, and scaling
@@ -38,7 +38,7 @@ def import_msaf() -> Any:
     """The msaf package, mended."""
     import scipy.signal
 
-    compile_librosa()
+    import_librosa()  # before msaf does
     with patch.object(scipy, "inf", np.inf, create=True), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import msaf
@@ -57,7 +57,6 @@ def segment(algorithm: str, features: Mapping[str, np.ndarray], times: np.ndarra
             ask for those two by name.
         times: The start of each beat, and the end of the last.
     """
-    from librosa import ParameterError
 
     def select(name: str, *_: Any) -> SimpleNamespace:
         values = features[name].astype(float)  # a copy: some algorithms filter in place
@@ -75,7 +74,7 @@ def segment(algorithm: str, features: Mapping[str, np.ndarray], times: np.ndarra
                 _seeded_and_quiet(),
             ):
                 found = np.unique(segmenter.processFlat()[0]).astype(int)
-        except (ParameterError, ValueError) as error:  # such as on beats that are nearly all equal
+        except (import_librosa().ParameterError, ValueError) as error:  # as on nearly equal beats
             warn(f"msaf's '{algorithm}' finds no structure from {times[0]:.0f} s on: {error}")
             return np.empty(0, int)
     return found[(found > 0) & (found < len(times) - 2)]

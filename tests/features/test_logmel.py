@@ -5,6 +5,7 @@ import pytest
 import soundfile
 
 from edmevents.cache import Cache
+from edmevents.features.librosa_adapter import import_librosa
 from edmevents.features.logmel import FLOOR, LogMel
 
 SPEECH = LogMel(16000, 400, 160, 64, 125, 7500)
@@ -14,10 +15,8 @@ SPEECH = LogMel(16000, 400, 160, 64, 125, 7500)
     ("front", "size"), [(SPEECH, 512), (LogMel(44100, 1764, 441, 40, 0, 22050), 2048)]
 )
 def test_agrees_with_librosa_however_the_stream_is_cut(front, size):
-    import librosa
-
     samples = np.random.default_rng(0).normal(0, 0.1, 20000).astype(np.float32)
-    power = librosa.feature.melspectrogram(
+    power = import_librosa().feature.melspectrogram(
         y=samples,
         sr=front.rate,
         n_fft=size,
