@@ -11,13 +11,13 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-import librosa
 import numpy as np
 import pandas as pd
 
 from edmevents import audio
 from edmevents.evaluation import Scores, StartWithin, onset_report, score
 from edmevents.events import event_table, join_tracks
+from edmevents.features.librosa_adapter import import_librosa
 from edmevents.features.onsets import GAIN, RATE, SWEEP, THRESHOLD, onset_strength, pick_onsets
 from edmevents.files import write_text
 from edmevents.study.onsets import plot_sweep
@@ -82,6 +82,7 @@ def pooled(scores: Scores, clips: list[Clip], group: str) -> dict:
 
 def librosa_onsets(samples: np.ndarray) -> np.ndarray:
     """With librosa's defaults, of which 22,050 Hz is one."""
+    librosa = import_librosa()
     halved = librosa.resample(samples, orig_sr=RATE, target_sr=22050)
     return librosa.onset.onset_detect(y=halved, units="time")
 

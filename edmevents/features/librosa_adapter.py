@@ -16,7 +16,7 @@ def import_librosa() -> Any:
     """The librosa package, whose modules load and compile at their first use."""
     with suppress(ImportError, AttributeError):  # a later numba may be built otherwise
         _rebuild_mismatched_wrappers()
-    import librosa
+    import librosa  # noqa: TID251
 
     return librosa
 

@@ -8,17 +8,18 @@ import tempfile
 import time
 from pathlib import Path
 
-import librosa
 import pandas as pd
 import soundfile
 from threadpoolctl import threadpool_limits
 
+from edmevents.features.librosa_adapter import import_librosa
 from edmevents.features.onsets import RATE, detect_onsets
 from edmevents.files import write_text
 from experiments.onsets import RESULTS, excerpts
 
 
 def with_librosa(path: Path, rate: int | None) -> None:
+    librosa = import_librosa()
     samples, rate = librosa.load(path, sr=rate)
     librosa.onset.onset_detect(y=samples, sr=rate, units="time")
 
