@@ -14,8 +14,8 @@ if TYPE_CHECKING:
     from edmevents.api.evaluating import evaluate
     from edmevents.api.training import train
     from edmevents.detectors.model import Model, load_model
+    from edmevents.detectors.onsets.flux import detect_onsets
     from edmevents.events import Detections
-    from edmevents.features.onsets import detect_onsets
     from edmevents.formats import read_events, write_events
     from edmevents.formats.comments import read_comments
     from edmevents.learning.ranking import SdRanker
@@ -28,7 +28,7 @@ _HOMES = {
     "SdRanker": "learning.ranking",
     "SearchedSvm": "learning.search",
     "detect": "api.detecting",
-    "detect_onsets": "features.onsets",
+    "detect_onsets": "detectors.onsets.flux",
     "evaluate": "api.evaluating",
     "load_model": "detectors.model",
     "plot_events": "views.picture",

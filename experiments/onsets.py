@@ -15,10 +15,17 @@ import numpy as np
 import pandas as pd
 
 from edmevents import audio
+from edmevents.detectors.onsets.flux import (
+    GAIN,
+    RATE,
+    SWEEP,
+    THRESHOLD,
+    onset_strength,
+    pick_onsets,
+)
 from edmevents.evaluation import Scores, StartWithin, onset_report, score
 from edmevents.events import event_table, join_tracks
 from edmevents.features.librosa_adapter import import_librosa
-from edmevents.features.onsets import GAIN, RATE, SWEEP, THRESHOLD, onset_strength, pick_onsets
 from edmevents.files import write_text
 from edmevents.study.onsets import plot_sweep
 

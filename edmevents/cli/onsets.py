@@ -65,7 +65,7 @@ def onsets(
 
 
 def _write(source: Path, output: Path | None, threshold: float | None, jobs: int) -> bool:
-    from edmevents.features.onsets import THRESHOLD, check_threshold, detect_onsets
+    from edmevents.detectors.onsets.flux import THRESHOLD, check_threshold, detect_onsets
 
     check_threshold(threshold := THRESHOLD if threshold is None else threshold)
     paths = files.audio_files([source])

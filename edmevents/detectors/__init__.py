@@ -11,8 +11,8 @@ from edmevents.errors import UsageError, require_extra, unknown
 DEFAULT = "phrase"
 _CLASSES = {
     "phrase": ("phrase.detector", "PhraseDetector"),
-    "svm": ("svm", "SvmDetector"),
-    "naive": ("naive", "NaiveDetector"),
+    "svm": ("paper.svm", "SvmDetector"),
+    "naive": ("paper.naive", "NaiveDetector"),
     "odo": ("overlap.odo", "OdoDetector"),
     "hmm": ("overlap.hmm", "HmmDetector"),
     "odo-hmm": ("overlap.hmm", "OdoHmmDetector"),

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from edmevents.features.beats import stretches
-from edmevents.features.descriptors import FPS, IMAGE_FPS, Descriptors
-from edmevents.features.timbre import mfcc
+from edmevents.features.paper.beats import stretches
+from edmevents.features.paper.descriptors import FPS, IMAGE_FPS, Descriptors
+from edmevents.features.paper.timbre import mfcc
 from edmevents.segmentation.msaf_adapter import segment
 
 _MIN_BEATS = 24  # msaf's algorithms find nothing in fewer, or fail

@@ -10,10 +10,10 @@ import pandas as pd
 from edmevents import files
 from edmevents.api.evaluating import evaluate
 from edmevents.audio import stream
+from edmevents.detectors.onsets.flux import RATE, SWEEP, THRESHOLD, onset_strength, pick_onsets
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.evaluation import StartWithin
 from edmevents.events import event_table, join_tracks
-from edmevents.features.onsets import RATE, SWEEP, THRESHOLD, onset_strength, pick_onsets
 from edmevents.formats import UNLABELLED, read_events
 from edmevents.parallel import Progress, each, no_progress
 

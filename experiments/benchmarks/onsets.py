@@ -12,8 +12,8 @@ import pandas as pd
 import soundfile
 from threadpoolctl import threadpool_limits
 
+from edmevents.detectors.onsets.flux import RATE, detect_onsets
 from edmevents.features.librosa_adapter import import_librosa
-from edmevents.features.onsets import RATE, detect_onsets
 from edmevents.files import write_text
 from experiments.onsets import RESULTS, excerpts
 

@@ -27,8 +27,8 @@ from threadpoolctl import threadpool_limits
 from edmevents import SdRanker, SearchedSvm, audio
 from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
+from edmevents.detectors.paper.svm import UNUSED, SvmDetector, window_targets
 from edmevents.detectors.protocol import Training
-from edmevents.detectors.svm import UNUSED, SvmDetector, window_targets
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import EDM_LABELS, join_tracks
 from edmevents.files import write_text

@@ -4,9 +4,9 @@ import mir_eval
 import numpy as np
 import pytest
 import soundfile
-
-from edmevents.features.onsets import RATE, SWEEP, THRESHOLD
 from tests.features.test_onsets import TIMES, plucks
+
+from edmevents.detectors.onsets.flux import RATE, SWEEP, THRESHOLD
 
 
 @pytest.fixture(autouse=True)

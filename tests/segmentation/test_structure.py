@@ -7,7 +7,7 @@ import scipy
 
 from edmevents import audio
 from edmevents.errors import EdmEventsWarning
-from edmevents.features.descriptors import FPS, IMAGE_FPS, RATE, Descriptors, describe
+from edmevents.features.paper.descriptors import FPS, IMAGE_FPS, RATE, Descriptors, describe
 from edmevents.segmentation import structure
 from edmevents.segmentation.msaf_adapter import ALGORITHMS, import_msaf
 from edmevents.segmentation.structure import find_boundaries

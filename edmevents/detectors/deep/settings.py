@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from edmevents.detectors.deep.logmel import LogMel
 from edmevents.errors import check_range
-from edmevents.features.logmel import LogMel
 
 _PAPER = {
     **{"hop": 0.01, "per_band": False, "width": 1.0, "stretch": 0.0, "tone": 0.0},

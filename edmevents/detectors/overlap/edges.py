@@ -8,10 +8,10 @@ import numpy as np
 
 from edmevents.cache import Arrays
 from edmevents.detectors.overlap.base import PAPER, Example, M, PatchDetector
+from edmevents.detectors.overlap.patches import differences, patches
 from edmevents.detectors.protocol import Training
-from edmevents.detectors.trees import Trees
 from edmevents.errors import UsageError
-from edmevents.features.patches import differences, patches
+from edmevents.learning.trees import Trees
 from edmevents.parallel import worker_count
 
 PAPER_EDGES = {**PAPER, "spans": (1,), "blur": 0.0, "trees": 20, "split_share": 0.1}

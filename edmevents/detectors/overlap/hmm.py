@@ -11,8 +11,8 @@ from edmevents.cache import Arrays
 from edmevents.detectors.overlap.base import PAPER, Example, Found, M, PatchDetector
 from edmevents.detectors.overlap.chain import Chain, Observations
 from edmevents.detectors.overlap.edges import PAPER_EDGES, SIDES, Edge, EdgeDetector, edge_arrays
+from edmevents.detectors.overlap.patches import patches
 from edmevents.detectors.protocol import Training
-from edmevents.features.patches import patches
 
 _PAPER_HMM = {"components": 10, "evidence": 1.0}
 

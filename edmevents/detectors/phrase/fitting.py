@@ -17,7 +17,7 @@ from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.scorer import Scorer
 from edmevents.detectors.phrase.stretches import Stretch
 from edmevents.detectors.protocol import Training
-from edmevents.features.context import salience
+from edmevents.features.phrase.context import salience
 from edmevents.learning.alignment import Commented, Listeners, align
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
 from edmevents.learning.perceptron import logit

@@ -10,8 +10,8 @@ from typing import Self
 import numpy as np
 
 from edmevents.cache import Arrays
-from edmevents.detectors.trees import Trees
 from edmevents.learning.perceptron import Perceptron
+from edmevents.learning.trees import Trees
 
 _INSIDE_WEIGHT = 0.3
 _NEGATIVES = 0.25  # the share of plain negatives that the trees see

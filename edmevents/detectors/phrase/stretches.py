@@ -10,11 +10,12 @@ import numpy as np
 
 from edmevents import audio
 from edmevents.cache import Arrays, Cache
-from edmevents.features import bands, context
+from edmevents.features import bands
 from edmevents.features.bands import FPS, Bands
-from edmevents.features.mixes import track_changes
-from edmevents.features.steps import steps_of
-from edmevents.features.variants import vary
+from edmevents.features.phrase import context
+from edmevents.features.phrase.mixes import track_changes
+from edmevents.features.phrase.steps import steps_of
+from edmevents.features.phrase.variants import vary
 
 FEATURES = 1  # the version of the features: a model works only with those that it learned from
 WIDTH = 446  # their number

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from edmevents.cache import Cache
-from edmevents.detectors.recording import Recording
+from edmevents.detectors.paper.recording import Recording
 from edmevents.errors import UsageError, unknown
 from edmevents.events import (
     SECTIONS,

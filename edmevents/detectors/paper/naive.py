@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edmevents.cache import Cache, checksum
+from edmevents.detectors.paper.recording import Recording
+from edmevents.detectors.paper.windowed import WindowedDetector
 from edmevents.detectors.protocol import State, Training
-from edmevents.detectors.recording import Recording
-from edmevents.detectors.windowed import WindowedDetector
 from edmevents.events import Track, concat_events, is_sure
 
 

@@ -11,10 +11,10 @@ from itertools import tee, zip_longest
 import numpy as np
 from scipy.fft import rfft
 
-from edmevents.features import rhythm
-from edmevents.features.beats import track_beats
 from edmevents.features.librosa_adapter import import_librosa
-from edmevents.features.rhythm import FPS, HOP, RATE, SIZE
+from edmevents.features.paper import rhythm
+from edmevents.features.paper.beats import track_beats
+from edmevents.features.paper.rhythm import FPS, HOP, RATE, SIZE
 from edmevents.features.spectrum import frames
 
 IMAGE_FPS = 20  # frames of 50 ms, with no overlap

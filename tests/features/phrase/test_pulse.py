@@ -3,8 +3,8 @@ import pytest
 
 from edmevents.features import bands
 from edmevents.features.bands import RATE
-from edmevents.features.mixes import track_changes
-from edmevents.features.steps import steps_of
+from edmevents.features.phrase.mixes import track_changes
+from edmevents.features.phrase.steps import steps_of
 
 
 def clicks(times, seconds):

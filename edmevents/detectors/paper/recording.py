@@ -11,8 +11,8 @@ import numpy as np
 
 from edmevents import audio
 from edmevents.cache import Arrays, Cache
-from edmevents.features import sets
-from edmevents.features.descriptors import FPS, RATE, Descriptors, describe
+from edmevents.features.paper import sets
+from edmevents.features.paper.descriptors import FPS, RATE, Descriptors, describe
 from edmevents.segmentation.structure import find_boundaries
 from edmevents.segmentation.windows import Windows, fixed_centres
 

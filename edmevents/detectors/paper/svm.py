@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.special import expit
 
 from edmevents.cache import Arrays, Cache
+from edmevents.detectors.paper.recording import Recording
+from edmevents.detectors.paper.windowed import WindowedDetector
 from edmevents.detectors.protocol import State, Training
-from edmevents.detectors.recording import Recording
-from edmevents.detectors.windowed import WindowedDetector
 from edmevents.errors import ModelError, unknown, warn
 from edmevents.events import Track, is_sure
-from edmevents.features.images import palette
-from edmevents.features.sets import NAMES, family
+from edmevents.features.paper.images import palette
+from edmevents.features.paper.sets import NAMES, family
 from edmevents.learning.alignment import Commented, align
 from edmevents.learning.machine import Machine
 from edmevents.learning.strategies import STRATEGIES

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from edmevents import audio
-from edmevents.features import beats, rhythm, sets, timbre
-from edmevents.features.descriptors import FPS, RATE, describe
+from edmevents.features.paper import beats, rhythm, sets, timbre
+from edmevents.features.paper.descriptors import FPS, RATE, describe
 
 TIME = np.arange(20 * RATE) / RATE
 

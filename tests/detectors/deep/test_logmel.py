@@ -5,8 +5,8 @@ import pytest
 import soundfile
 
 from edmevents.cache import Cache
+from edmevents.detectors.deep.logmel import FLOOR, LogMel
 from edmevents.features.librosa_adapter import import_librosa
-from edmevents.features.logmel import FLOOR, LogMel
 
 SPEECH = LogMel(16000, 400, 160, 64, 125, 7500)
 

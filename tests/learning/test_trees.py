@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestRegressor
 
-from edmevents.detectors.trees import Trees
+from edmevents.learning.trees import Trees
 
 RNG = np.random.default_rng(0)
 X = RNG.normal(size=(4000, 6)).astype(np.float32)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from edmevents.features import beats, images, rhythm, timbre
-from edmevents.features.descriptors import FPS, IMAGE_FPS, Descriptors
+from edmevents.features.paper import beats, images, rhythm, timbre
+from edmevents.features.paper.descriptors import FPS, IMAGE_FPS, Descriptors
 
 NAMES = {"image": images.NAMES, "audio": timbre.NAMES + rhythm.NAMES + beats.NAMES}
 

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from scipy.stats import moment
 
 from edmevents.errors import UsageError
-from edmevents.features import images
+from edmevents.features.paper import images
 
 
 def rendered_moments(matrix, colours):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edmevents.features.bands import CENTRES, FPS, Bands
-from edmevents.features.pulse import STEPS_PER_BAR, half_beats
+from edmevents.features.phrase.pulse import STEPS_PER_BAR, half_beats
 
 # Each region's lowest frequency.
 _REGIONS = {"sub": 0, "bass": 75, "low": 160, "mid": 400, "upper": 1200, "high": 3200, "air": 6500}

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edmevents.features.steps import Steps, moving_mean
+from edmevents.features.phrase.steps import Steps, moving_mean
 
 Columns = dict[str, np.ndarray]
 

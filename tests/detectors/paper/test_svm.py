@@ -17,8 +17,8 @@ from edmevents.cache import Cache
 from edmevents.corpus.synth import write_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model, load_model
+from edmevents.detectors.paper.svm import SvmDetector, window_targets
 from edmevents.detectors.protocol import State, Training
-from edmevents.detectors.svm import SvmDetector, window_targets
 from edmevents.detectors.training import fit_detector
 from edmevents.errors import EdmEventsWarning, ModelError, UsageError
 from edmevents.evaluation import StartWithin, score

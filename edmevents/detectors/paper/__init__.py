@@ -1,0 +1,1 @@
+"""The detector of Yadati et al. (2018), and its naive baseline."""

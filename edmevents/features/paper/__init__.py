@@ -1,0 +1,1 @@
+"""The image and audio features of Yadati et al. (2018)."""

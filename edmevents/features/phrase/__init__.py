@@ -1,0 +1,1 @@
+"""What the default detector hears: half beats, their curves, and candidate boundaries."""
