@@ -13,11 +13,12 @@ if TYPE_CHECKING:
     from edmevents.api.detecting import detect
     from edmevents.api.evaluating import evaluate
     from edmevents.api.training import train
+    from edmevents.api.writing import write_events
     from edmevents.detectors.model import Model, load_model
     from edmevents.detectors.onsets.flux import detect_onsets
     from edmevents.events import Detections
-    from edmevents.formats import read_events, write_events
-    from edmevents.formats.comments import read_comments
+    from edmevents.formats import read_events
+    from edmevents.formats.comments.sources import read_comments
     from edmevents.learning.ranking import SdRanker
     from edmevents.learning.search import SearchedSvm
     from edmevents.views.picture import plot_events
@@ -32,10 +33,10 @@ _HOMES = {
     "evaluate": "api.evaluating",
     "load_model": "detectors.model",
     "plot_events": "views.picture",
-    "read_comments": "formats.comments",
+    "read_comments": "formats.comments.sources",
     "read_events": "formats",
     "train": "api.training",
-    "write_events": "formats",
+    "write_events": "api.writing",
 }
 
 __all__ = [

@@ -19,7 +19,7 @@ from edmevents.files import (
 )
 from edmevents.formats import read_events
 from edmevents.formats.names import UNLABELLED, edm_labels
-from edmevents.formats.table import read_table
+from edmevents.formats.tables.table import read_table
 
 Events: TypeAlias = StrPath | pd.DataFrame | Detections
 

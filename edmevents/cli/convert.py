@@ -36,8 +36,8 @@ def convert(
 
     Example: edmevents convert labels.txt -o labels.jams
     """
+    from edmevents.api.writing import Export
     from edmevents.formats.reading import read_detections
-    from edmevents.formats.writing import Export
 
     if target and output:
         raise UsageError(f"two outputs are named: {target} and {output}")

@@ -78,7 +78,7 @@ def import_(
     Example: edmevents corpus import downloads -o my-corpus
     """
     from edmevents.corpus.importing import import_corpus
-    from edmevents.formats.keywords import KEYWORDS
+    from edmevents.formats.comments.keywords import KEYWORDS
 
     words = {**KEYWORDS, **dict(map(_keywords, keywords or ()))}
     done = import_corpus(

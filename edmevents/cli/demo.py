@@ -33,7 +33,7 @@ def demo(
     """
     from edmevents.api import detecting
     from edmevents.events import only_events
-    from edmevents.formats.times import clock
+    from edmevents.formats.tables.times import clock
     from edmevents.study.demo import FOLDS, TRACKS, run_demo
 
     print(f"The detector of Yadati et al. (2018), in {FOLDS} folds of {TRACKS} synthetic tracks")

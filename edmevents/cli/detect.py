@@ -13,8 +13,8 @@ from edmevents.cli import console, exporting
 from edmevents.errors import EdmEventsError, FormatError, UsageError, warn
 
 if TYPE_CHECKING:
+    from edmevents.api.writing import Export
     from edmevents.events import Detections
-    from edmevents.formats.writing import Export
 
 _INTERRUPTED = 130
 
@@ -50,8 +50,8 @@ def detect(
     Example: edmevents detect music/ -o cues.xml --bars-before 16
     """
     from edmevents.api import detecting
+    from edmevents.api.writing import Export
     from edmevents.files import audio_files, track_names
-    from edmevents.formats.writing import Export
 
     export = Export(None if output == "-" else output, format, offset, cues, bars_before, merge)
     paths = audio_files(audio or _collection_files(export))
@@ -118,7 +118,7 @@ def _deliver(found: "Detections", export: "Export") -> None:
 def _rows(found: "Detections") -> Iterator[list[str]]:
     """A row for each event. A track's name and tempo stand only in its first."""
     from edmevents.events import split_tracks
-    from edmevents.formats.times import clock
+    from edmevents.formats.tables.times import clock
 
     events = split_tracks(found.events)
     for facts in found.tracks.to_dict("records"):

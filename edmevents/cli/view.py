@@ -147,7 +147,7 @@ def _read(
 def _read_comments(path: Path) -> "DataFrame":
     from edmevents.events import concat_events
     from edmevents.files import LABEL_EXTENSIONS, files_below
-    from edmevents.formats.comments import holds_comments, read_comments
+    from edmevents.formats.comments.sources import holds_comments, read_comments
 
     if not path.is_dir():
         return read_comments(path)

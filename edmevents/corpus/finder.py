@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from edmevents.files import printable, strip_extensions
-from edmevents.formats.comments import track_of
+from edmevents.formats.comments.sources import track_of
 
 _DOWNLOAD_ID = re.compile(r"\[([\w-]+)\]$")  # yt-dlp calls a file "Title [id]"
 _RAVEFORM_KEY = re.compile(r"^\d{4}\.(?=[\w-]{11}$)")  # a number before a YouTube id

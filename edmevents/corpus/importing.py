@@ -21,9 +21,9 @@ from edmevents.errors import EdmEventsError, FormatError, some, warn
 from edmevents.events import EDM_LABELS, Track
 from edmevents.files import AUDIO_EXTENSIONS, LABEL_EXTENSIONS, StrPath, files_below, find_table
 from edmevents.formats import read_events
-from edmevents.formats.comments import read_comments
-from edmevents.formats.keywords import Keywords
-from edmevents.formats.text import json_values, read_text
+from edmevents.formats.comments.keywords import Keywords
+from edmevents.formats.comments.sources import read_comments
+from edmevents.formats.tables.text import json_values, read_text
 
 _ARCHIVES = frozenset({".z01", ".zip"})
 _TITLE = re.compile(r"(?:\d{1,3} ?[.-] )?(?!\d+ - )(.+?) [–-] .")  # "01 - Artist - Title"

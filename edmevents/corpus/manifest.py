@@ -20,7 +20,7 @@ from edmevents.files import (
     track_names,
 )
 from edmevents.formats.names import short_names
-from edmevents.formats.table import Table, read_table
+from edmevents.formats.tables.table import Table, read_table
 
 _NAMES = {
     "track": ("track id", "id", "track name", "name"),

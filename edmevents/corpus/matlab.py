@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from edmevents.errors import FormatError, LimitError
-from edmevents.formats.text import read_bytes
+from edmevents.formats.tables.text import read_bytes
 
 MAX_BYTES = 16 << 20  # unpacked
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from edmevents.errors import FormatError
 from edmevents.files import StrPath, write_text
-from edmevents.formats.text import read_json
+from edmevents.formats.tables.text import read_json
 from edmevents.version import VERSION
 
 FILE = "corpus.json"

@@ -12,8 +12,8 @@ from edmevents.errors import EdmEventsError, FormatError, leave_out, some, warn
 from edmevents.events import Track, concat_events, split_tracks
 from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table
 from edmevents.formats import read_events
-from edmevents.formats.comments import holds_comments, read_comments
-from edmevents.formats.rows import NotLabelsError
+from edmevents.formats.comments.sources import holds_comments, read_comments
+from edmevents.formats.labels.rows import NotLabelsError
 
 OnError = Callable[[EdmEventsError], object]
 Reader = Callable[[Path], pd.DataFrame]

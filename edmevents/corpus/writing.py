@@ -14,7 +14,7 @@ from edmevents.corpus.splits import assign_splits
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.events import Track, is_sure, join_tracks
 from edmevents.files import atomic_path, check_writable, write_text
-from edmevents.formats.spreadsheet import csv_text
+from edmevents.formats.tables.spreadsheet import csv_text
 
 FILES = (origin.FILE, "labels.csv", "comments.csv", "tracks.csv")
 

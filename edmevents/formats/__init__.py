@@ -2,6 +2,5 @@
 
 from edmevents.formats.names import UNLABELLED
 from edmevents.formats.reading import read_events
-from edmevents.formats.writing import write_events
 
-__all__ = ["UNLABELLED", "read_events", "write_events"]
+__all__ = ["UNLABELLED", "read_events"]

@@ -12,10 +12,10 @@ import pandas as pd
 from edmevents.errors import EdmEventsError, FormatError, warn
 from edmevents.events import Detections, event_table
 from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table, track_names
-from edmevents.formats import delimited, structured
+from edmevents.formats.labels import delimited, structured
+from edmevents.formats.labels.rows import NotLabelsError, Rows, checked_rows
 from edmevents.formats.names import UNLABELLED, edm_labels, short_names
-from edmevents.formats.rows import NotLabelsError, Rows, checked_rows
-from edmevents.formats.text import read_text
+from edmevents.formats.tables.text import read_text
 
 _JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{]|[\d.eE+-]+\s*(?:,|\]\s*$)))')
 _JSON_EXTENSIONS = (".jams", ".json", ".jsonl")

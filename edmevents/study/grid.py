@@ -14,7 +14,7 @@ from typing import Any
 from edmevents import detectors
 from edmevents.detectors.training import check_strategy
 from edmevents.errors import LimitError, UsageError, unknown
-from edmevents.formats.text import read_text
+from edmevents.formats.tables.text import read_text
 from edmevents.learning import strategies
 from edmevents.study.configuration import POOLS, TESTS, Configuration
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from string import Template
 
 from edmevents.files import atomic_path, write_text
-from edmevents.formats.spreadsheet import csv_text
+from edmevents.formats.tables.spreadsheet import csv_text
 from edmevents.study.figures import Picture, pictures
 from edmevents.study.outcomes import outcomes_of
 from edmevents.study.paper import paper_tables

@@ -27,7 +27,7 @@ import pandas as pd
 from edmevents.errors import EdmEventsError, LimitError, warn
 from edmevents.events import EDM_LABELS, concat_events, is_sure
 from edmevents.files import atomic_path
-from edmevents.formats.spreadsheet import guard
+from edmevents.formats.tables.spreadsheet import guard
 from edmevents.parallel import Progress, each, no_progress
 from edmevents.views import sound, waveform
 from edmevents.views.colours import label_colours

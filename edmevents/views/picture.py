@@ -17,7 +17,7 @@ from matplotlib.ticker import Locator, MaxNLocator
 from edmevents.errors import EdmEventsError, LimitError, UsageError, warn
 from edmevents.events import Detections, is_sure
 from edmevents.files import StrPath, atomic_path, track_names
-from edmevents.formats.times import clock
+from edmevents.formats.tables.times import clock
 from edmevents.views.colours import label_colours
 from edmevents.views.sheets import Sheet, by_track
 from edmevents.views.spectrogram import EDGES, spectrogram

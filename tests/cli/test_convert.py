@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from edmevents.formats.writing import read_collection
+from edmevents.api.writing import read_collection
 
 
 @pytest.fixture

@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pytest
 
 from edmevents.api import detecting
+from edmevents.api.writing import read_collection
 from edmevents.errors import AudioError
 from edmevents.events import Prediction, event_table
 from edmevents.formats import read_events
-from edmevents.formats.writing import read_collection
 
 HEADER = "track,label,start,end,confidence\n"
 EVENTS = "{0},build,46.5,61.5,0.6\n{0},drop,61.5,61.5,0.7\n{0},drop,120.0,120.0,0.9\n"

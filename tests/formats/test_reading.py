@@ -7,9 +7,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from edmevents.api.writing import write_events
 from edmevents.errors import EdmEventsError, EdmEventsWarning, FormatError
 from edmevents.events import only_events
-from edmevents.formats import read_events, write_events
+from edmevents.formats import read_events
 
 CLEAN = [("x", "build", 46.5, 61.5), ("x", "drop", 61.5, 61.5)]
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from edmevents.api.writing import write_events
 from edmevents.errors import EdmEventsWarning, FormatError, UsageError
 from edmevents.events import Detections, concat_events, event_table
-from edmevents.formats import read_events, write_events
+from edmevents.formats import read_events
 
 LABEL_FORMATS = ["csv", "json", "jams", "audacity", "sonic-visualiser", "dcase"]
 PLACE = ["track", "label", "start", "end"]

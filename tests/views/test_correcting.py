@@ -9,7 +9,7 @@ from pytest import approx
 from edmevents import read_events
 from edmevents.corpus import read_corpus
 from edmevents.events import event_table
-from edmevents.formats.spreadsheet import csv_text, guard
+from edmevents.formats.tables.spreadsheet import csv_text, guard
 
 GIVEN = [["build", 6, 12], ["drop", 12, 12], ["break", 18, 24], ["drop", 26, 26]]
 

@@ -10,7 +10,7 @@ from scipy.signal import correlate
 
 from edmevents import audio
 from edmevents.events import event_table, join_tracks
-from edmevents.formats.spreadsheet import csv_text
+from edmevents.formats.tables.spreadsheet import csv_text
 
 # The first third of a second that the page's audio element sends to the loudspeaker after a key.
 RECORD = """() => {

@@ -9,12 +9,12 @@ import pandas as pd
 from edmevents.errors import FormatError
 from edmevents.events import Detections, only_events
 from edmevents.files import StrPath, printable
-from edmevents.formats import jams
-from edmevents.formats.layout import known_columns
+from edmevents.formats.labels import jams
+from edmevents.formats.labels.rows import NAMES, NotLabelsError
 from edmevents.formats.names import edm_labels
-from edmevents.formats.rows import NAMES, NotLabelsError
-from edmevents.formats.table import Table
-from edmevents.formats.text import json_values
+from edmevents.formats.tables.layout import known_columns
+from edmevents.formats.tables.table import Table
+from edmevents.formats.tables.text import json_values
 from edmevents.version import VERSION
 
 FORMAT = "edmevents-events"

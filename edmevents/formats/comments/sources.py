@@ -16,12 +16,13 @@ import pandas as pd
 from edmevents.errors import FormatError
 from edmevents.events import event_table
 from edmevents.files import StrPath, printable, strip_extensions
-from edmevents.formats import layout, rows
-from edmevents.formats.keywords import Keywords, anonymous
+from edmevents.formats.comments.keywords import Keywords, anonymous
+from edmevents.formats.labels import rows
 from edmevents.formats.names import edm_labels, short_names
-from edmevents.formats.table import Table, parse_table
-from edmevents.formats.text import json_values, read_text
-from edmevents.formats.times import looks_like_time, parse_number
+from edmevents.formats.tables import layout
+from edmevents.formats.tables.table import Table, parse_table
+from edmevents.formats.tables.text import json_values, read_text
+from edmevents.formats.tables.times import looks_like_time, parse_number
 
 _NAMES = {
     "track": rows.NAMES["track"],

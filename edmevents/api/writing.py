@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from edmevents.dj.collection import PLAYLIST, Collection, read_xml
+from edmevents.dj.cue_sheet import to_cue_sheet
+from edmevents.dj.cues import plan_cues
+from edmevents.dj.rekordbox import Rekordbox
+from edmevents.dj.traktor import Traktor
 from edmevents.errors import FormatError, UsageError, unknown, warn
 from edmevents.events import Detections, concat_events, event_table, split_tracks
 from edmevents.files import AUDIO_EXTENSIONS, StrPath, check_writable, strip_extensions, write_text
-from edmevents.formats import delimited, jams, structured
-from edmevents.formats.collection import PLAYLIST, Collection, read_xml
-from edmevents.formats.cue_sheet import to_cue_sheet
-from edmevents.formats.cues import plan_cues
+from edmevents.formats.labels import delimited, jams, structured
 from edmevents.formats.outgoing import complete, shifted, with_audio
 from edmevents.formats.reading import read_detections
-from edmevents.formats.rekordbox import Rekordbox
-from edmevents.formats.traktor import Traktor
 
 
 class Format(NamedTuple):

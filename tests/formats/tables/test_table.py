@@ -7,9 +7,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from edmevents.errors import FormatError, LimitError
-from edmevents.formats import table
-from edmevents.formats.spreadsheet import csv_text
-from edmevents.formats.table import parse_table
+from edmevents.formats.tables import table
+from edmevents.formats.tables.spreadsheet import csv_text
+from edmevents.formats.tables.table import parse_table
 
 NAMES = {"track": ("file name",), "audio": ()}
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edmevents.formats.times import clock, parse_time
+from edmevents.formats.tables.times import clock, parse_time
 
 
 @pytest.mark.parametrize(

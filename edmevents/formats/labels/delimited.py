@@ -10,11 +10,11 @@ import pandas as pd
 from edmevents.errors import FormatError, warn
 from edmevents.events import COLUMNS, Detections, only_events
 from edmevents.files import StrPath, strip_extensions
+from edmevents.formats.labels.rows import NAMES, NotLabelsError
 from edmevents.formats.names import UNLABELLED
-from edmevents.formats.rows import NAMES, NotLabelsError
-from edmevents.formats.spreadsheet import csv_text, guard
-from edmevents.formats.table import Table, parse_table
-from edmevents.formats.times import looks_like_time
+from edmevents.formats.tables.spreadsheet import csv_text, guard
+from edmevents.formats.tables.table import Table, parse_table
+from edmevents.formats.tables.times import looks_like_time
 
 _FEW_SHOT = {"POS": "sure", "UNK": "unsure", "NEG": ""}
 _SAMPLE = 200  # rows from which the meaning of unnamed columns is judged

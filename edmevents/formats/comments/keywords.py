@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 
 from edmevents.errors import UsageError
-from edmevents.formats.times import parse_time
+from edmevents.formats.tables.times import parse_time
 
 KEYWORDS: Mapping[str, Sequence[str]] = {
     "drop": ("drop",),

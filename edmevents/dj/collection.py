@@ -13,10 +13,10 @@ from typing import Any, ClassVar, NamedTuple
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
+from edmevents.dj.cues import Cue, most_useful
 from edmevents.errors import FormatError, LimitError, warn
 from edmevents.files import StrPath, printable, strip_extensions
-from edmevents.formats.cues import Cue, most_useful
-from edmevents.formats.text import MAX_NESTING, read_text
+from edmevents.formats.tables.text import MAX_NESTING, read_text
 
 PLAYLIST = "edmevents"
 HOT_CUES = 8

@@ -9,10 +9,10 @@ from typing import Any
 from urllib.parse import quote, unquote
 from xml.etree.ElementTree import Element
 
+from edmevents.dj.collection import NO_PAD, PLAYLIST, Collection, Mark, add_element, child
+from edmevents.dj.cues import Cue
 from edmevents.errors import warn
 from edmevents.files import strip_extensions
-from edmevents.formats.collection import NO_PAD, PLAYLIST, Collection, Mark, add_element, child
-from edmevents.formats.cues import Cue
 from edmevents.version import VERSION
 
 _MAX_PATH = 255

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from edmevents.formats.times import looks_like_time
+from edmevents.formats.tables.times import looks_like_time
 
 Names = Mapping[str, Sequence[str]]
 """The columns that a reader knows, each with its other headings, the likeliest first."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from edmevents.errors import FormatError, warn
 from edmevents.formats.names import UNLABELLED
-from edmevents.formats.table import Table
+from edmevents.formats.tables.table import Table
 
 NAMES = {
     "track": (

@@ -7,10 +7,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from edmevents.api.writing import read_collection, write_events
+from edmevents.dj import rekordbox, traktor
 from edmevents.errors import EdmEventsWarning, FormatError, LimitError, UsageError
 from edmevents.events import Detections, event_table
-from edmevents.formats import rekordbox, traktor, write_events
-from edmevents.formats.writing import read_collection
 
 THEIRS = {
     "rekordbox.xml": "Demo Track 1.mp3",

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edmevents.errors import UsageError
-from edmevents.formats.keywords import Keywords, anonymous
+from edmevents.formats.comments.keywords import Keywords, anonymous
 
 WORDS = Keywords()
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edmevents.errors import EdmEventsError, FormatError
-from edmevents.formats.comments import holds_comments, read_comments
+from edmevents.formats.comments.sources import holds_comments, read_comments
 
 
 @pytest.fixture

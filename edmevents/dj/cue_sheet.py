@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from edmevents.dj.cues import Cue, most_useful
 from edmevents.errors import warn
 from edmevents.files import printable
-from edmevents.formats.cues import Cue, most_useful
 
 _FRAMES = 75  # a second
 _MAX_TRACKS = 99

@@ -3,8 +3,8 @@ import json
 import pytest
 
 from edmevents.errors import EdmEventsWarning, FormatError, LimitError
-from edmevents.formats import text
-from edmevents.formats.text import json_values, read_json, read_text
+from edmevents.formats.tables import text
+from edmevents.formats.tables.text import json_values, read_json, read_text
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])

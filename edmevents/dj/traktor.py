@@ -10,9 +10,9 @@ from pathlib import Path, PurePath
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from edmevents.dj.collection import NO_PAD, PLAYLIST, Collection, Mark, add_element, child
+from edmevents.dj.cues import Cue
 from edmevents.files import strip_extensions
-from edmevents.formats.collection import NO_PAD, PLAYLIST, Collection, Mark, add_element, child
-from edmevents.formats.cues import Cue
 
 _VOLUMES = Path("/Volumes")
 

@@ -15,11 +15,11 @@ import pandas as pd
 
 from edmevents.errors import FormatError, LimitError
 from edmevents.files import AUDIO_EXTENSIONS, StrPath
-from edmevents.formats import layout
-from edmevents.formats.layout import Names
-from edmevents.formats.spreadsheet import unguard
-from edmevents.formats.text import read_text
-from edmevents.formats.times import MAX_SECONDS, parse_number, parse_time
+from edmevents.formats.tables import layout
+from edmevents.formats.tables.layout import Names
+from edmevents.formats.tables.spreadsheet import unguard
+from edmevents.formats.tables.text import read_text
+from edmevents.formats.tables.times import MAX_SECONDS, parse_number, parse_time
 
 MAX_CELLS = 30_000_000
 

@@ -1,0 +1,1 @@
+"""Cues for DJ programs: their plan, and a module for each program."""

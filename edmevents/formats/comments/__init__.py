@@ -1,0 +1,1 @@
+"""Listeners' timed comments, as weak labels."""
