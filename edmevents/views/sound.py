@@ -13,8 +13,8 @@ import numpy as np
 from av.container import InputContainer
 
 from edmevents.audio import decode
+from edmevents.audio.containers import open_container
 from edmevents.cache import checksum
-from edmevents.containers import open_container
 from edmevents.errors import EdmEventsWarning
 from edmevents.files import atomic_path
 

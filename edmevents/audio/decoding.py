@@ -18,7 +18,7 @@ import soundfile
 import soxr
 from av.container import InputContainer
 
-from edmevents import containers
+from edmevents.audio import containers
 from edmevents.errors import AudioError, LimitError, warn
 from edmevents.files import StrPath
 
