@@ -19,7 +19,7 @@ from matplotlib.figure import Figure
 from edmevents import audio
 from edmevents.cache import Cache
 from edmevents.detectors import make_detector
-from edmevents.detectors.overlap.base import Found
+from edmevents.detectors.overlap.base import Transcript
 from edmevents.detectors.overlap.odo import OdoDetector
 from edmevents.detectors.protocol import Training
 from edmevents.evaluation import StartAndDuration, count_error, score
@@ -39,13 +39,13 @@ class RawOnsets(OdoDetector):
 
     def _fit(self, examples, training):
         edge, held_out = self._fit_edge(examples, "start", training)
-        return edge, [Found(*np.zeros((3, 0)), curve) for curve in held_out]
+        return edge, [Transcript(*np.zeros((3, 0)), curve) for curve in held_out]
 
     def _threshold(self, examples, found):
         return 0.0
 
     def _find(self, model, levels):
-        return Found(*np.zeros((3, 0)), model.probability(self._changes(levels)))
+        return Transcript(*np.zeros((3, 0)), model.probability(self._changes(levels)))
 
 
 SYSTEMS = {

@@ -16,8 +16,8 @@ from edmevents.detectors import make_detector
 from edmevents.files import write_text
 from edmevents.study import store
 from edmevents.study.data import load_data
+from edmevents.study.design import Grid, Source, read_grid
 from edmevents.study.experiment import Experiment
-from edmevents.study.grid import Grid, Source, read_grid
 
 HERE = Path(__file__).parent
 TRACKS, LABELS = 402, 3

@@ -9,7 +9,8 @@ from typing import TypeAlias
 import pandas as pd
 
 from edmevents.errors import EdmEventsError, UsageError, leave_out, some, warn
-from edmevents.evaluation import Criterion, Evaluation, alignment, protocols, result
+from edmevents.evaluation import Criterion, Evaluation, protocols, result
+from edmevents.evaluation import naming as alignment
 from edmevents.events import Detections
 from edmevents.files import (
     LABEL_EXTENSIONS,

@@ -10,19 +10,19 @@ from edmevents.evaluation.criteria import (
     StartWithin,
 )
 from edmevents.evaluation.curve import Curve, pr_curve
-from edmevents.evaluation.grid import (
-    CountError,
-    SegmentScores,
-    count_error,
-    fixed_window_scores,
-    segment_scores,
-)
 from edmevents.evaluation.markers import distances, window_scores
 from edmevents.evaluation.matching import match
 from edmevents.evaluation.mirex import OnsetReport, onset_report
 from edmevents.evaluation.outcomes import outcomes, timing_errors
 from edmevents.evaluation.result import Evaluation
 from edmevents.evaluation.scores import Score, Scores, score
+from edmevents.evaluation.segments import (
+    CountError,
+    SegmentScores,
+    count_error,
+    fixed_window_scores,
+    segment_scores,
+)
 from edmevents.evaluation.uncertainty import Comparison, Interval, bootstrap, compare
 
 __all__ = [

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from edmevents.errors import UsageError, some, unknown, warn
-from edmevents.evaluation.alignment import keep_events
 from edmevents.evaluation.criteria import (
     Collars,
     Criterion,
@@ -18,6 +17,7 @@ from edmevents.evaluation.criteria import (
     StartAndDuration,
     StartWithin,
 )
+from edmevents.evaluation.naming import keep_events
 from edmevents.evaluation.scores import Score, Scores
 from edmevents.events import is_sure
 

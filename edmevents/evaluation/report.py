@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from edmevents.errors import EdmEventsError, some, warn
-from edmevents.evaluation import grid, uncertainty
+from edmevents.evaluation import segments as grid
+from edmevents.evaluation import uncertainty
 from edmevents.evaluation.curve import Curve, pr_curve
 from edmevents.evaluation.markers import distances
 from edmevents.evaluation.outcomes import outcomes, timing_errors

@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from edmevents.errors import UsageError, some, warn
-from edmevents.evaluation import alignment, protocols
+from edmevents.evaluation import naming as alignment
+from edmevents.evaluation import protocols
 from edmevents.evaluation.criteria import Criterion, IoU, StartWithin
 from edmevents.evaluation.mirex import OnsetReport, onset_report
 from edmevents.evaluation.scores import Score, Scores, mean_score, score

@@ -26,7 +26,7 @@ from edmevents.learning.ranking import rank, sd_scores
 
 
 @dataclass(frozen=True)
-class Grid:
+class SearchSpace:
     """The candidates, each γ in units of 1 / k, and the folds that choose among them."""
 
     ks: Sequence[int]
@@ -36,8 +36,10 @@ class Grid:
 
 
 SEARCHES = {
-    "quick": Grid((50, 100, 200, 400), (1, 4), (0.25, 1), folds=3),
-    "full": Grid(range(50, 401, 50), (0.25, 1, 4, 16, 64, 256), (1 / 16, 0.25, 1, 4), folds=10),
+    "quick": SearchSpace((50, 100, 200, 400), (1, 4), (0.25, 1), folds=3),
+    "full": SearchSpace(
+        range(50, 401, 50), (0.25, 1, 4, 16, 64, 256), (1 / 16, 0.25, 1, 4), folds=10
+    ),
 }
 MAX_KERNEL_ROWS = 8000  # a fold of this size holds 1.5 GB of distances and kernel
 _OUTER_FOLDS, _INNER_FOLDS = 10, 5
@@ -125,7 +127,7 @@ class SearchedSvm(ClassifierMixin, BaseEstimator):
         positive = self.decision_function(X) > 0
         return self.classes_[positive.astype(int)]
 
-    def _grid(self, features: int) -> Grid:
+    def _grid(self, features: int) -> SearchSpace:
         if self.search not in SEARCHES:
             raise unknown("search", self.search, tuple(SEARCHES))
         grid = SEARCHES[self.search]
@@ -179,27 +181,27 @@ def held_out(y: np.ndarray, groups: np.ndarray, count: int, seed: int) -> list[n
     return masks if len(masks) > 1 else []
 
 
-def _cross_validate(problem: _Problem, grid: Grid, jobs: int | None) -> np.ndarray:
+def _cross_validate(problem: _Problem, grid: SearchSpace, jobs: int | None) -> np.ndarray:
     """fs_avg for ks × Cs × gammas; all 0 if there are no folds."""
     calls = (delayed(_confusions)(problem, test, grid) for test in problem.folds(grid.folds))
     none = np.zeros((len(grid.ks), len(grid.Cs), len(grid.gammas), 4))
     return _mean_f(sum(Parallel(jobs, prefer="threads")(calls), none))
 
 
-def _nested_k(problem: _Problem, grid: Grid, jobs: int | None) -> int:
+def _nested_k(problem: _Problem, grid: SearchSpace, jobs: int | None) -> int:
     calls = (delayed(_tuned_confusions)(problem, t, grid) for t in problem.folds(_OUTER_FOLDS))
     counts = np.sum(Parallel(jobs, prefer="threads")(calls), axis=0)
     return grid.ks[int(_mean_f(counts).argmax())]
 
 
-def _tuned_confusions(problem: _Problem, test: np.ndarray, grid: Grid) -> np.ndarray:
+def _tuned_confusions(problem: _Problem, test: np.ndarray, grid: SearchSpace) -> np.ndarray:
     """ks × 4: the counts on `test`, with each k's C and γ chosen on the other rows."""
     scores = _cross_validate(problem.rows(~test), replace(grid, folds=_INNER_FOLDS), 1)
     best = scores.reshape(len(scores), -1).argmax(1)
     return _confusions(problem, test, grid).reshape(len(scores), -1, 4)[range(len(best)), best]
 
 
-def _confusions(problem: _Problem, test: np.ndarray, grid: Grid) -> np.ndarray:
+def _confusions(problem: _Problem, test: np.ndarray, grid: SearchSpace) -> np.ndarray:
     """ks × Cs × gammas × (tn, fp, fn, tp) on the rows `test`, after training on the others."""
     train = problem.rows(~test)
     size = len(train.y)
@@ -213,7 +215,7 @@ def _confusions(problem: _Problem, test: np.ndarray, grid: Grid) -> np.ndarray:
     return (outcomes[..., None] == np.arange(4)).sum(-2)
 
 
-def _shared_kernels(train: _Problem, Z: np.ndarray, grid: Grid) -> np.ndarray:
+def _shared_kernels(train: _Problem, Z: np.ndarray, grid: SearchSpace) -> np.ndarray:
     """Cs × gammas × the decisions on the rows of `Z` that follow those of `train`."""
     size, k = len(train.y), Z.shape[1]
     distances = squared_distances(Z, Z[:size])
@@ -228,7 +230,7 @@ def _shared_kernels(train: _Problem, Z: np.ndarray, grid: Grid) -> np.ndarray:
     return decisions
 
 
-def _own_kernels(train: _Problem, Z: np.ndarray, grid: Grid) -> np.ndarray:
+def _own_kernels(train: _Problem, Z: np.ndarray, grid: SearchSpace) -> np.ndarray:
     """The same as `_shared_kernels`, more slowly, in memory that grows only with the rows."""
     size, k = len(train.y), Z.shape[1]
     decisions = [
@@ -243,7 +245,7 @@ def _mean_f(counts: np.ndarray) -> np.ndarray:
     return tp / np.maximum(2 * tp + fp + fn, 1) + tn / np.maximum(2 * tn + fp + fn, 1)
 
 
-def _defaults(grid: Grid) -> tuple[Any, ...]:
+def _defaults(grid: SearchSpace) -> tuple[Any, ...]:
     """The candidates nearest to k = 200, C = 1 and γ = 1 / k."""
 
     def nearest(values: Sequence[float], aim: float) -> float:

@@ -14,7 +14,7 @@ from edmevents.corpus.splits import assign_splits
 from edmevents.errors import EdmEventsError, UsageError, unknown
 from edmevents.events import EDM_LABELS, Track, concat_events, is_sure, join_tracks
 from edmevents.files import printable
-from edmevents.study.grid import Grid, Source
+from edmevents.study.design import Design, Source
 
 _MAX_CHOICES = 30
 
@@ -60,7 +60,7 @@ class Data:
         return join_tracks({t.name: t.labels for t in self.tracks if t.labels is not None})
 
 
-def load_data(grid: Grid) -> dict[str, Data]:
+def load_data(grid: Design) -> dict[str, Data]:
     """The grid's "corpus", and its "second" if it has one."""
     if grid.corpus is None:
         raise UsageError("the grid names no corpus; give one with --corpus FOLDER")

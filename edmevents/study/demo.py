@@ -8,12 +8,12 @@ from edmevents.events import Track
 from edmevents.files import write_text
 from edmevents.parallel import Progress, no_progress
 from edmevents.study.data import load_data
+from edmevents.study.design import read_grid
 from edmevents.study.experiment import Experiment
-from edmevents.study.grid import read_grid
 from edmevents.study.outcomes import outcomes_of
 from edmevents.study.paper import measure_entry
 from edmevents.study.results import load_results
-from edmevents.study.tables import Table
+from edmevents.study.tables import ResultTable
 
 TRACKS = 24
 FOLDS = 3
@@ -31,7 +31,7 @@ strategy = ["EL", "TC", "CELTC", "CELFTC"]
 
 def run_demo(
     folder: Path, *, jobs: int = 1, progress: Progress = no_progress
-) -> tuple[Table, Track]:
+) -> tuple[ResultTable, Track]:
     """Write the corpus, the grid and its report. Return the strategies' table.
 
     With it comes a track of full length, for the bundled model.
@@ -51,4 +51,4 @@ def run_demo(
         for measure in ("fs+", "fs−", "fs_avg", "event F", "abs_dist", "ea_dist")
     ]
     (track,) = write_corpus(folder / "example", 1, seed=1)
-    return Table("Demo", grid.title, "", ("event", "strategy"), entries), track
+    return ResultTable("Demo", grid.title, "", ("event", "strategy"), entries), track

@@ -19,11 +19,11 @@ from edmevents.study.cells import prepare_track, run_cell
 from edmevents.study.cluster import cluster
 from edmevents.study.configuration import Configuration
 from edmevents.study.data import Data, load_data
-from edmevents.study.grid import Grid, Source, read_grid
+from edmevents.study.design import Design, Source, read_grid
 from edmevents.study.plan import Cell, Only, plan, select
 from edmevents.study.report import omissions, write_report
 from edmevents.study.results import load_results
-from edmevents.study.tables import Table
+from edmevents.study.tables import ResultTable
 
 _LOCK = ".lock"
 
@@ -32,7 +32,7 @@ _LOCK = ".lock"
 class Experiment:
     """Several processes may work on one folder at the same time."""
 
-    grid: Grid
+    grid: Design
     data: Mapping[str, Data]
     folder: Path
     cache: Cache = field(default_factory=Cache.default)
@@ -101,7 +101,7 @@ class Experiment:
             raise EdmEventsError(f"the workers do not share the folder {folder} with this machine")
         return [*unreadable.values(), *filter(None, errors)]
 
-    def report(self) -> list[Table]:
+    def report(self) -> list[ResultTable]:
         """Index and report each trial whose cells are all stored. Without any, write nothing."""
         if not store.stored_detectors(self.folder):
             return []

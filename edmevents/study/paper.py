@@ -17,7 +17,7 @@ import pandas as pd
 from edmevents.events import is_sure, only_events
 from edmevents.study.configuration import spelled
 from edmevents.study.outcomes import Outcome, sibling
-from edmevents.study.tables import Entry, Table
+from edmevents.study.tables import Entry, ResultTable
 
 _WINDOW = 15
 _EXPERTS = {"detector": "svm", "strategy": "EL", "expert_share": 1}
@@ -45,7 +45,7 @@ _DISTANCE_NOTE = (
 )
 
 
-def paper_tables(outcomes: Sequence[Outcome], *, same_data: bool) -> list[Table]:
+def paper_tables(outcomes: Sequence[Outcome], *, same_data: bool) -> list[ResultTable]:
     """The tables that these outcomes fill. `same_data` says that the corpus is the paper's."""
     fls_image, fls_audio, mss_image, mss_audio = variants = list(_VARIANTS.values())
     naive = {**_EXPERTS, "detector": "naive", "segmentation": "mss"}
@@ -106,7 +106,7 @@ def _published() -> dict[str, dict[str, list[str]]]:
     return tomllib.loads((files(__package__) / "published.toml").read_text("utf-8"))
 
 
-def _with_published(table: Table, same_data: bool) -> Table:
+def _with_published(table: ResultTable, same_data: bool) -> ResultTable:
     entries = [
         replace(entry, published=published(table.name, " ".join(entry.row), entry.column))
         for entry in table.entries
@@ -150,7 +150,7 @@ def _setup(outcome: Outcome, *without: str) -> str:
     return ", ".join([*(parts[key] for key in parts if key not in without), outcome.protocol])
 
 
-def _boundaries(outcomes: Sequence[Outcome]) -> Table:
+def _boundaries(outcomes: Sequence[Outcome]) -> ResultTable:
     """Boundaries are the centres of MSS windows, whatever was then made of them."""
     tracks: dict[str, tuple[pd.DataFrame, np.ndarray]] = {}
     for outcome in outcomes:
@@ -176,10 +176,10 @@ def _boundaries(outcomes: Sequence[Outcome]) -> Table:
         "Percent of the sure events, by the distance from their start to the nearest boundary, "
         f"rounded. Over the {len(tracks)} tracks tested on, with {mean:.1f} boundaries each."
     )
-    return Table("II", "Events near structure boundaries", note, ("event",), entries)
+    return ResultTable("II", "Events near structure boundaries", note, ("event",), entries)
 
 
-def _selected_features(outcomes: Sequence[Outcome]) -> Table:
+def _selected_features(outcomes: Sequence[Outcome]) -> ResultTable:
     entries = []
     for features in ("image", "audio"):
         outcome = anchor(outcomes, **_EXPERTS, segmentation="mss", features=features)
@@ -196,10 +196,10 @@ def _selected_features(outcomes: Sequence[Outcome]) -> Table:
                 entries.append(Entry((label,), f"k ({features})", k, 0))
                 entries.append(Entry((label,), f"top ({features})", ", ".join(top.index[:3])))
     note = "For EL with MSS: the median k over the fits, and the families most often selected."
-    return Table("III", "Selected features", note, ("event",), entries)
+    return ResultTable("III", "Selected features", note, ("event",), entries)
 
 
-def _scores(name: str, outcome: Outcome | None) -> Table | None:
+def _scores(name: str, outcome: Outcome | None) -> ResultTable | None:
     if outcome is None:
         return None
     own = outcome.configuration
@@ -208,12 +208,12 @@ def _scores(name: str, outcome: Outcome | None) -> Table | None:
     entries = [measure_entry(outcome, (label,), m) for label in outcome.events for m in measures]
     title = f"{'The naive detector' if own.detector == 'naive' else own.labels}: {_setup(outcome)}"
     note = f"{_F_NOTE} {_DISTANCE_NOTE}" if distances else _F_NOTE
-    return Table(name, title, note, ("event",), entries)
+    return ResultTable(name, title, note, ("event",), entries)
 
 
 def _shares(
     name: str, outcomes: Sequence[Outcome], variant: Mapping[str, str], *, distances: bool
-) -> Table | None:
+) -> ResultTable | None:
     first = anchor(with_shares(outcomes), detector="svm", **variant)
     if first is None:
         return None
@@ -229,10 +229,10 @@ def _shares(
     ]
     title = f"{'Distances' if distances else 'F'} by share of expert labels: {_setup(first)}"
     note = _DISTANCE_NOTE if distances else _F_NOTE
-    return Table(name, title, note, ("event", "expert share"), entries)
+    return ResultTable(name, title, note, ("event", "expert share"), entries)
 
 
-def _cross_validation(outcomes: Sequence[Outcome]) -> Table | None:
+def _cross_validation(outcomes: Sequence[Outcome]) -> ResultTable | None:
     first = anchor(outcomes, ("folds",), **_EXPERTS)
     if first is None:
         return None
@@ -245,10 +245,10 @@ def _cross_validation(outcomes: Sequence[Outcome]) -> Table | None:
     ]
     title = f"EL across folds: {_setup(first, 'segmentation', 'features')}"
     note = f"Mean ± standard deviation over the folds. {_F_NOTE} {_DISTANCE_NOTE}"
-    return Table("XIX", title, note, ("event", "detector"), entries)
+    return ResultTable("XIX", title, note, ("event", "detector"), entries)
 
 
-def _second_source(outcomes: Sequence[Outcome]) -> Table | None:
+def _second_source(outcomes: Sequence[Outcome]) -> ResultTable | None:
     first = anchor(outcomes, ("second",), detector="svm", **_VARIANTS["MSS, image"])
     if first is None:
         return None
@@ -259,10 +259,12 @@ def _second_source(outcomes: Sequence[Outcome]) -> Table | None:
         for strategy, share in (("CELFTC", 0.6), ("EL", 1))
         if (outcome := sibling(outcomes, first, strategy=strategy, expert_share=share))
     ]
-    return Table("XX", f"Tracks from another source: {_setup(first)}", _F_NOTE, ("event",), entries)
+    return ResultTable(
+        "XX", f"Tracks from another source: {_setup(first)}", _F_NOTE, ("event",), entries
+    )
 
 
-def _window_lengths(outcomes: Sequence[Outcome]) -> Table:
+def _window_lengths(outcomes: Sequence[Outcome]) -> ResultTable:
     """Section VII-A. The best window is that with the highest fs_avg over the events."""
     entries, best = [], []
     for name, variant in _VARIANTS.items():
@@ -287,7 +289,7 @@ def _window_lengths(outcomes: Sequence[Outcome]) -> Table:
         f"{_F_NOTE} The mean fs_avg is highest at {'; '.join(best)}. "
         f"Yadati et al. (2018) chose {_WINDOW} s for both, on their data."
     )
-    return Table("Windows", "EL by window length", note, ("event", "detector"), entries)
+    return ResultTable("Windows", "EL by window length", note, ("event", "detector"), entries)
 
 
 def _svms(outcomes: Sequence[Outcome]) -> list[Outcome]:

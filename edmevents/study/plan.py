@@ -16,7 +16,7 @@ from edmevents.learning.strategies import reveal
 from edmevents.study import store
 from edmevents.study.configuration import Configuration, source_of, spelled
 from edmevents.study.data import Data, digest
-from edmevents.study.grid import Grid
+from edmevents.study.design import Design
 
 Only = Mapping[str, Collection[str]]
 """The values, as typed, that a cell may have for each of some keys."""
@@ -62,7 +62,7 @@ class PlannedTrial:
     cells: Sequence[Cell]
 
 
-def plan(grid: Grid, data: Mapping[str, Data], among: Collection[str]) -> list[PlannedTrial]:
+def plan(grid: Design, data: Mapping[str, Data], among: Collection[str]) -> list[PlannedTrial]:
     """The trials of the detectors `among`, in the grid's order."""
     cells: dict[str, Cell] = {}
     trials = []
@@ -124,7 +124,7 @@ def _normal(text: str) -> str:
 
 
 def _divisions(
-    configuration: Configuration, grid: Grid, data: Mapping[str, Data]
+    configuration: Configuration, grid: Design, data: Mapping[str, Data]
 ) -> Iterator[tuple[int | None, list[Track], list[Track]]]:
     """The fold, the training tracks and the labelled test tracks of each of a trial's cells."""
     pool = data["corpus"].part(configuration.train)

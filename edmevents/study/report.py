@@ -15,7 +15,7 @@ from edmevents.study.outcomes import outcomes_of
 from edmevents.study.paper import paper_tables
 from edmevents.study.results import Results
 from edmevents.study.summary import differences, summary
-from edmevents.study.tables import Table, latex_text, markdown_text, tidy
+from edmevents.study.tables import ResultTable, latex_text, markdown_text, tidy
 
 PAGE = "report.html"
 
@@ -23,7 +23,7 @@ _OSF_TRACKS = 400  # the archive has 402; a sample of it is not the paper's data
 _FIGURE = re.compile(r"(figure|shares)-\d+\.png")
 
 
-def write_report(results: Results, folder: Path) -> list[Table]:
+def write_report(results: Results, folder: Path) -> list[ResultTable]:
     """Write the report of the finished trials, and return its tables, the summary first."""
     outcomes, corpus = outcomes_of(results), results.data["corpus"]
     same_data = corpus["source"] == "osf" and corpus["tracks"] >= _OSF_TRACKS
@@ -73,7 +73,7 @@ def omissions(results: Results) -> list[str]:
 
 
 def _markdown(
-    title: str, about: Sequence[str], tables: Sequence[Table], figures: Sequence[Picture]
+    title: str, about: Sequence[str], tables: Sequence[ResultTable], figures: Sequence[Picture]
 ) -> str:
     parts = [
         f"# {markdown_text(title)}\n",
@@ -84,7 +84,7 @@ def _markdown(
     return "\n".join(parts)
 
 
-def _latex(title: str, about: Sequence[str], tables: Sequence[Table]) -> str:
+def _latex(title: str, about: Sequence[str], tables: Sequence[ResultTable]) -> str:
     parts = [
         r"\documentclass{article}",
         r"\usepackage[T1]{fontenc}",
@@ -101,7 +101,7 @@ def _latex(title: str, about: Sequence[str], tables: Sequence[Table]) -> str:
 
 
 def _page(
-    title: str, about: Sequence[str], tables: Sequence[Table], figures: Sequence[Picture]
+    title: str, about: Sequence[str], tables: Sequence[ResultTable], figures: Sequence[Picture]
 ) -> str:
     sections = [(t.name, f"<h2>{html.escape(t.heading)}</h2>\n{t.html()}") for t in tables]
     for figure in figures:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from edmevents import evaluation
 from edmevents.evaluation import Criterion, EndWithin, StartWithin
 from edmevents.study.outcomes import MAIN, TOLERANCES, Outcome, sibling
-from edmevents.study.tables import Entry, Table
+from edmevents.study.tables import Entry, ResultTable
 
 
-def summary(outcomes: Sequence[Outcome]) -> Table:
+def summary(outcomes: Sequence[Outcome]) -> ResultTable:
     """Event F of each configuration and label, with its interval."""
     entries = []
     for outcome in outcomes:
@@ -32,10 +32,12 @@ def summary(outcomes: Sequence[Outcome]) -> Table:
         "Events are matched one to one by their starts, or sections by their ends. Counts are "
         "pooled over folds and repeats. In brackets: 95% bootstrap intervals over tracks."
     )
-    return Table("Summary", "Event F", note, ("detector", "strategy", "test", "event"), entries)
+    return ResultTable(
+        "Summary", "Event F", note, ("detector", "strategy", "test", "event"), entries
+    )
 
 
-def differences(outcomes: Sequence[Outcome]) -> Table:
+def differences(outcomes: Sequence[Outcome]) -> ResultTable:
     """What comments add: each strategy that uses them, against what one could do without."""
     entries = []
     for outcome in outcomes:
@@ -52,7 +54,7 @@ def differences(outcomes: Sequence[Outcome]) -> Table:
         "number of comparisons."
     )
     stub = ("detector", "strategy", "against", "test")
-    return Table("Differences", "What the comments add", note, stub, entries)
+    return ResultTable("Differences", "What the comments add", note, stub, entries)
 
 
 def _row(outcome: Outcome) -> tuple[str, ...]:

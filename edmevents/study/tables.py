@@ -45,7 +45,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Table:
+class ResultTable:
     """Entries under a title. `stub` names the parts of each entry's `row`."""
 
     name: str
@@ -102,7 +102,7 @@ class Table:
         )
 
 
-def tidy(tables: Sequence[Table]) -> pd.DataFrame:
+def tidy(tables: Sequence[ResultTable]) -> pd.DataFrame:
     """A row for each entry of each table."""
     stubs = ["detector", "strategy", "against", "test", "expert_share", "event"]
     values = ["value", "low", "high", "deviation", "left_out", "published"]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from edmevents.errors import FormatError, some, warn
-from edmevents.evaluation.alignment import pair_tracks, tidy
+from edmevents.evaluation.naming import pair_tracks, tidy
 from edmevents.events import split_tracks
 from edmevents.formats import UNLABELLED
 

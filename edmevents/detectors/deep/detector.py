@@ -16,7 +16,7 @@ from edmevents.detectors.deep.loop import Schedule, Trainer, seeded
 from edmevents.detectors.deep.network import Network, best_device
 from edmevents.detectors.deep.settings import PRESETS, Settings
 from edmevents.detectors.deep.targets import decode, frame_loss, smooth, squared_loss
-from edmevents.detectors.deep.windows import Recording, Spectrogram, Windows
+from edmevents.detectors.deep.windows import Excerpts, MarkedSpectrogram, Spectrogram
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, warn
 from edmevents.events import Prediction, Track, concat_events, event_table, is_sure
@@ -142,8 +142,8 @@ class _NetworkDetector(Settings):
             events[:, 1] = events[:, 0]
         return events[events[:, 2] >= least]
 
-    def _windows(self) -> Windows:
-        return Windows(self.frames, self.network.stride, self.stretch, self.tone, self.masks)
+    def _windows(self) -> Excerpts:
+        return Excerpts(self.frames, self.network.stride, self.stretch, self.tone, self.masks)
 
     def _choose_labels(self, events: pd.DataFrame) -> None:
         sure = events[is_sure(events)]
@@ -159,7 +159,7 @@ class _NetworkDetector(Settings):
                     f"{self.shortest(label):g} s and cannot be found; choose another preset"
                 )
 
-    def _recording(self, track: Track, cache: Cache) -> Recording:
+    def _recording(self, track: Track, cache: Cache) -> MarkedSpectrogram:
         events = event_table() if track.labels is None else track.labels
         times = events[["start", "end"]].to_numpy(float, copy=True)
         times[times[:, 0] == times[:, 1], 1] += self.point_length
@@ -168,10 +168,10 @@ class _NetworkDetector(Settings):
             for side in (is_sure(events), ~is_sure(events))
         )
         decibels, _ = self.front_end.of_file(track.audio, cache)
-        return Recording(Spectrogram(decibels, self.per_band), sure, unsure)
+        return MarkedSpectrogram(Spectrogram(decibels, self.per_band), sure, unsure)
 
     def _fingerprint(
-        self, tracks: Sequence[Track], recordings: Sequence[Recording], training: Training
+        self, tracks: Sequence[Track], recordings: Sequence[MarkedSpectrogram], training: Training
     ) -> str:
         """Of all that decides the weights. Training may go on for more epochs than planned."""
         later = ("epochs", "patience", "threads", "threshold", "min_")
@@ -212,7 +212,9 @@ class CrnnDetector(_NetworkDetector):
     epochs: int = 10
 
 
-def _held_out(tracks: Sequence[Track], recordings: Sequence[Recording], seed: int) -> np.ndarray:
+def _held_out(
+    tracks: Sequence[Track], recordings: Sequence[MarkedSpectrogram], seed: int
+) -> np.ndarray:
     """Which tracks decide when to stop: whole groups, whose loss leaves every label an example.
 
     In a corpus too small for that, none.

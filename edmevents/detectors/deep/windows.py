@@ -46,7 +46,7 @@ class Spectrogram:
         return (np.maximum(level, -_RANGE) / _UNIT + 1).astype(np.float32)
 
 
-class Recording(NamedTuple):
+class MarkedSpectrogram(NamedTuple):
     """A spectrogram with the sure and the unsure events of each label, in frames."""
 
     spectrogram: Spectrogram
@@ -63,7 +63,7 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Windows:
+class Excerpts:
     """Windows of `frames` frames, with a step every `stride`, and how training varies them.
 
     Attributes:
@@ -82,7 +82,9 @@ class Windows:
     def steps(self) -> int:
         return -(-self.frames // self.stride)
 
-    def draw(self, recordings: Sequence[Recording], count: int, rng: np.random.Generator) -> Batch:
+    def draw(
+        self, recordings: Sequence[MarkedSpectrogram], count: int, rng: np.random.Generator
+    ) -> Batch:
         """Varied windows from anywhere. As in prediction, a quarter may lie beyond an end."""
         lengths = np.array([len(recording.spectrogram) for recording in recordings])
         bands = np.linspace(0, 3, recordings[0].spectrogram.decibels.shape[1])
@@ -96,7 +98,7 @@ class Windows:
         spec_augment(batch.inputs, self.masks, rng)
         return batch
 
-    def spread(self, recordings: Sequence[Recording], most: int) -> Batch:
+    def spread(self, recordings: Sequence[MarkedSpectrogram], most: int) -> Batch:
         """Plain windows that overlap by half, or an even sample of `most` of them."""
         places = [(r, start) for r in recordings for start in self._starts(len(r.spectrogram))]
         chosen = np.linspace(0, len(places) - 1, min(most, len(places))).astype(int)
@@ -125,7 +127,11 @@ class Windows:
         return [(step - margin) * self.stride for step in kept]
 
     def _cut(
-        self, recording: Recording, start: int, speed: float = 1.0, gain: np.ndarray | float = 0.0
+        self,
+        recording: MarkedSpectrogram,
+        start: int,
+        speed: float = 1.0,
+        gain: np.ndarray | float = 0.0,
     ) -> Batch:
         frames = start + np.rint(np.arange(self.frames) * speed).astype(int)
         step = self.stride * speed

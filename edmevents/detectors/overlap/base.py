@@ -36,7 +36,7 @@ _MAX_FILTER_WEIGHTS = 1 << 26
 M = TypeVar("M")
 
 
-class Example(NamedTuple):
+class MarkedTrack(NamedTuple):
     """A training track, for one label."""
 
     levels: np.ndarray
@@ -45,7 +45,7 @@ class Example(NamedTuple):
     events: pd.DataFrame
 
 
-class Found(NamedTuple):
+class Transcript(NamedTuple):
     """One label in one recording: events in frames, and the expected starts in each frame."""
 
     start: np.ndarray
@@ -118,7 +118,7 @@ class PatchDetector(ABC, Generic[M]):
             for track, table, levels in zip(tracks, tables, spectrograms, strict=True):
                 own = table[table["label"] == name]
                 marks = Marks.of(own, self._seconds, len(levels), length)
-                examples.append(Example(levels, marks, track.group, own))
+                examples.append(MarkedTrack(levels, marks, track.group, own))
             count = len(lengths([example.marks for example in examples]))
             if not count:
                 warn(f"every '{name}' lies past the end of its audio; the label is left out")
@@ -188,11 +188,13 @@ class PatchDetector(ABC, Generic[M]):
             self._models.append(self._from_arrays(own))
 
     @abstractmethod
-    def _fit(self, examples: Sequence[Example], training: Training) -> tuple[M, list[Found]]:
+    def _fit(
+        self, examples: Sequence[MarkedTrack], training: Training
+    ) -> tuple[M, list[Transcript]]:
         """A label's model, and what it finds in the examples, held out as far as it can be."""
 
     @abstractmethod
-    def _find(self, model: M, levels: np.ndarray) -> Found: ...
+    def _find(self, model: M, levels: np.ndarray) -> Transcript: ...
 
     @abstractmethod
     def _arrays(self, model: M) -> Arrays: ...
@@ -200,17 +202,17 @@ class PatchDetector(ABC, Generic[M]):
     @abstractmethod
     def _from_arrays(self, arrays: Arrays) -> M: ...
 
-    def _threshold(self, examples: Sequence[Example], found: Sequence[pd.DataFrame]) -> float:
+    def _threshold(self, examples: Sequence[MarkedTrack], found: Sequence[pd.DataFrame]) -> float:
         return 0.0
 
-    def _find_all(self, audio: Path, cache: Cache) -> tuple[dict[_Label, Found], float]:
+    def _find_all(self, audio: Path, cache: Cache) -> tuple[dict[_Label, Transcript], float]:
         levels, duration = self._levels(audio, cache)
         if len(levels) < _FEWEST_FRAMES or not levels.any():  # too short to judge, or silent
-            return dict.fromkeys(self._labels, Found(*np.zeros((4, 0)))), duration
+            return dict.fromkeys(self._labels, Transcript(*np.zeros((4, 0)))), duration
         found = [self._find(model, levels) for model in self._models]
         return dict(zip(self._labels, found, strict=True)), duration
 
-    def _table(self, label: _Label, found: Found, duration: float = np.inf) -> pd.DataFrame:
+    def _table(self, label: _Label, found: Transcript, duration: float = np.inf) -> pd.DataFrame:
         start, end = np.minimum(np.array([found.start, found.end]) * self._seconds, duration)
         return event_table(label.name, start, None if label.point else end, found.confidence)
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from edmevents.cache import Arrays
-from edmevents.detectors.overlap.base import PAPER, Example, M, PatchDetector
+from edmevents.detectors.overlap.base import PAPER, M, MarkedTrack, PatchDetector
 from edmevents.detectors.overlap.patches import differences, patches
 from edmevents.detectors.protocol import Training
 from edmevents.errors import UsageError
@@ -74,7 +74,7 @@ class EdgeDetector(PatchDetector[M]):
             raise UsageError("the setting 'spans' takes one to eight numbers from 1 to 1000")
 
     def _fit_edges(
-        self, examples: Sequence[Example], training: Training
+        self, examples: Sequence[MarkedTrack], training: Training
     ) -> tuple[list[Edge], list[np.ndarray]]:
         """Both edges, and their held-out probabilities (2 × frames) in each example."""
         edges, curves = zip(*(self._fit_edge(examples, s, training) for s in SIDES), strict=True)
@@ -92,7 +92,7 @@ class EdgeDetector(PatchDetector[M]):
         return [Edge.from_arrays(arrays, side, width) for side in SIDES]
 
     def _fit_edge(
-        self, examples: Sequence[Example], side: str, training: Training
+        self, examples: Sequence[MarkedTrack], side: str, training: Training
     ) -> tuple[Edge, list[np.ndarray]]:
         """Trees draw their bootstrap samples by unit, not by frame, since neighbours are alike.
 
@@ -150,7 +150,7 @@ def _neighbours(values: np.ndarray) -> np.ndarray:
     return patches(values[:, None], _REACH, _REACH)
 
 
-def _units(examples: Sequence[Example]) -> np.ndarray:
+def _units(examples: Sequence[MarkedTrack]) -> np.ndarray:
     """For each frame its group, or its stretch of all the audio where the groups are few."""
     sizes = [len(example.levels) for example in examples]
     groups, group = np.unique([example.group for example in examples], return_inverse=True)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import softmax
 
 from edmevents.cache import Arrays
-from edmevents.detectors.overlap.base import PAPER, Example, Found, M, PatchDetector
+from edmevents.detectors.overlap.base import PAPER, M, MarkedTrack, PatchDetector, Transcript
 from edmevents.detectors.overlap.chain import Chain, Observations
 from edmevents.detectors.overlap.edges import PAPER_EDGES, SIDES, Edge, EdgeDetector, edge_arrays
 from edmevents.detectors.overlap.patches import patches
@@ -46,8 +46,13 @@ class _CountingDetector(PatchDetector[M]):
         self._check(components=(1, 100), evidence=(1e-6, 1))
 
     def _fit_hmm(
-        self, examples: Sequence[Example], seen: Sequence[Observations], seed: int, *, flags: bool
-    ) -> tuple[_Hmm, list[Found]]:
+        self,
+        examples: Sequence[MarkedTrack],
+        seen: Sequence[Observations],
+        seed: int,
+        *,
+        flags: bool,
+    ) -> tuple[_Hmm, list[Transcript]]:
         marks = [example.marks for example in examples]
         rows = np.concatenate(
             [np.c_[m.active(), flags & m.edges("start"), flags & m.edges("end")] for m in marks]
@@ -59,14 +64,14 @@ class _CountingDetector(PatchDetector[M]):
         hmm = _Hmm(states, Chain.fit(seen, paths, self.components, seed))
         return hmm, [self._decode(hmm, observations) for observations in seen]
 
-    def _decode(self, hmm: _Hmm, observations: Observations) -> Found:
+    def _decode(self, hmm: _Hmm, observations: Observations) -> Transcript:
         """An event's confidence is its frames' mean probability, each alone, of any activity."""
         likelihood = self.evidence * hmm.chain.log_likelihood(observations)
         start, end = transcribe(hmm.states[hmm.chain.viterbi(likelihood)])
         active = softmax(likelihood + np.log(hmm.chain.share), axis=1) @ (hmm.states[:, 0] > 0)
         total = np.r_[0, np.cumsum(active)]
         confidence = np.clip((total[end] - total[start]) / (end - start), 0, 1)
-        return Found(start, end, confidence, np.bincount(start, minlength=len(active)) * 1.0)
+        return Transcript(start, end, confidence, np.bincount(start, minlength=len(active)) * 1.0)
 
     def _read_hmm(self, arrays: Arrays, more_values: int) -> _Hmm:
         states = arrays["states"]
@@ -88,11 +93,13 @@ class HmmDetector(_CountingDetector[_Hmm]):
 
     context: int = 8
 
-    def _fit(self, examples: Sequence[Example], training: Training) -> tuple[_Hmm, list[Found]]:
+    def _fit(
+        self, examples: Sequence[MarkedTrack], training: Training
+    ) -> tuple[_Hmm, list[Transcript]]:
         seen = [[patches(example.levels, 0, self.context)] for example in examples]
         return self._fit_hmm(examples, seen, training.seed, flags=False)
 
-    def _find(self, model: _Hmm, levels: np.ndarray) -> Found:
+    def _find(self, model: _Hmm, levels: np.ndarray) -> Transcript:
         return self._decode(model, [patches(levels, 0, self.context)])
 
     def _arrays(self, model: _Hmm) -> Arrays:
@@ -108,7 +115,9 @@ class OdoHmmDetector(_CountingDetector[_OdoHmm], EdgeDetector[_OdoHmm]):
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {"paper": PAPER_EDGES | _PAPER_HMM}
 
-    def _fit(self, examples: Sequence[Example], training: Training) -> tuple[_OdoHmm, list[Found]]:
+    def _fit(
+        self, examples: Sequence[MarkedTrack], training: Training
+    ) -> tuple[_OdoHmm, list[Transcript]]:
         edges, held_out = self._fit_edges(examples, training)
         seen = [
             [patches(example.levels, 0, self.context), curves.T]
@@ -117,7 +126,7 @@ class OdoHmmDetector(_CountingDetector[_OdoHmm], EdgeDetector[_OdoHmm]):
         hmm, found = self._fit_hmm(examples, seen, training.seed, flags=True)
         return _OdoHmm(edges, hmm), found
 
-    def _find(self, model: _OdoHmm, levels: np.ndarray) -> Found:
+    def _find(self, model: _OdoHmm, levels: np.ndarray) -> Transcript:
         curves = self._probabilities(model.edges, levels)
         return self._decode(model.hmm, [patches(levels, 0, self.context), curves.T])
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from edmevents.cache import Arrays
-from edmevents.detectors.overlap.base import Example, Found
+from edmevents.detectors.overlap.base import MarkedTrack, Transcript
 from edmevents.detectors.overlap.edges import PAPER_EDGES, Edge, EdgeDetector, edge_arrays
 from edmevents.detectors.overlap.marks import lengths
 from edmevents.detectors.overlap.posterior import combine, duration_prior
@@ -48,13 +48,15 @@ class OdoDetector(EdgeDetector[_Odo]):
         if self.prior not in _PRIORS:
             raise unknown("prior", self.prior, _PRIORS)
 
-    def _fit(self, examples: Sequence[Example], training: Training) -> tuple[_Odo, list[Found]]:
+    def _fit(
+        self, examples: Sequence[MarkedTrack], training: Training
+    ) -> tuple[_Odo, list[Transcript]]:
         edges, held_out = self._fit_edges(examples, training)
         seen = lengths([example.marks for example in examples])
         prior = duration_prior(seen, flat=self.prior == "flat", seed=training.seed)
         return _Odo(edges, prior), [combine(onset, offset, prior) for onset, offset in held_out]
 
-    def _threshold(self, examples: Sequence[Example], found: Sequence[pd.DataFrame]) -> float:
+    def _threshold(self, examples: Sequence[MarkedTrack], found: Sequence[pd.DataFrame]) -> float:
         reference = join_tracks({str(i): example.events for i, example in enumerate(examples)})
         estimate = join_tracks({str(i): table for i, table in enumerate(found)})
         points = pr_curve(reference, estimate, StartAndDuration(self.tolerance)).points
@@ -66,7 +68,7 @@ class OdoDetector(EdgeDetector[_Odo]):
         below = points["threshold"][points["threshold"] < best]
         return float(best + (below.max() if len(below) else 0)) / 2  # the middle of the gap
 
-    def _find(self, model: _Odo, levels: np.ndarray) -> Found:
+    def _find(self, model: _Odo, levels: np.ndarray) -> Transcript:
         onset, offset = self._probabilities(model.edges, levels)
         return combine(onset, offset, model.prior)
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from edmevents.detectors.overlap.base import Found
+from edmevents.detectors.overlap.base import Transcript
 
 _COMPONENTS = 3
 
@@ -32,7 +32,7 @@ def duration_prior(lengths: np.ndarray, *, flat: bool, seed: int = 0) -> np.ndar
     return np.exp(density - density.max()) * allowed
 
 
-def combine(onset: np.ndarray, offset: np.ndarray, prior: np.ndarray) -> Found:
+def combine(onset: np.ndarray, offset: np.ndarray, prior: np.ndarray) -> Transcript:
     """The transcript and the counts of the posterior `onset[t] * offset[t + d] * prior[d]`.
 
     An event is kept if it is the strongest of those with its onset, and of those with its
@@ -54,4 +54,4 @@ def combine(onset: np.ndarray, offset: np.ndarray, prior: np.ndarray) -> Found:
     start = np.flatnonzero(best[0])
     end = start + best_length[0, start]
     mutual = best_length[1, end] == end - start
-    return Found(start[mutual], end[mutual], best[0, start[mutual]], expected)
+    return Transcript(start[mutual], end[mutual], best[0, start[mutual]], expected)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from edmevents.cache import Cache, checksum
-from edmevents.detectors.paper.recording import Recording
+from edmevents.detectors.paper.recording import WindowedRecording
 from edmevents.detectors.paper.windowed import WindowedDetector
 from edmevents.detectors.protocol import State, Training
 from edmevents.events import Track, concat_events, is_sure
@@ -55,7 +55,7 @@ class NaiveDetector(WindowedDetector):
         if self._seed < 0 or not all(0 <= mean < math.inf for mean in self._means.values()):
             raise ValueError("the seed or a mean count is out of range")
 
-    def _confidences(self, recording: Recording) -> Mapping[str, np.ndarray]:
+    def _confidences(self, recording: WindowedRecording) -> Mapping[str, np.ndarray]:
         rng = np.random.default_rng([self._seed, int(checksum(recording.path), 16)])
         count = len(recording.windows)
         # The n-th window drawn reaches 0.5 when n - 1 plus a random fraction is within the mean.

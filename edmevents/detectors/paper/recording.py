@@ -21,7 +21,7 @@ _LIBROSA = version("librosa")  # 0.11 and 1.x give msaf different nearest neighb
 _AUDIBLE = 1e-3  # RMS, relative to the loud parts
 
 
-class Recording:
+class WindowedRecording:
     """One file under one segmentation. It is decoded at most once, even without a cache.
 
     Args:

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.special import expit
 
 from edmevents.cache import Arrays, Cache
-from edmevents.detectors.paper.recording import Recording
+from edmevents.detectors.paper.recording import WindowedRecording
 from edmevents.detectors.paper.windowed import WindowedDetector
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, unknown, warn
@@ -106,7 +106,7 @@ class SvmDetector(WindowedDetector):
         """The name of each column of `window_features`."""
         return [name for part in _SETS[self.features] for name in NAMES[part]]
 
-    def window_features(self, recording: Recording) -> np.ndarray:
+    def window_features(self, recording: WindowedRecording) -> np.ndarray:
         """A row for each of the recording's windows."""
         return np.hstack([recording.features(part, self.colours) for part in _SETS[self.features]])
 
@@ -227,6 +227,6 @@ class SvmDetector(WindowedDetector):
         targets = np.where(accepted, POSITIVE, expert)
         return self.fit_label(X, targets, groups, training, first.machine_.columns)
 
-    def _confidences(self, recording: Recording) -> Mapping[str, np.ndarray]:
+    def _confidences(self, recording: WindowedRecording) -> Mapping[str, np.ndarray]:
         X = self.window_features(recording)
         return {label: expit(_SLOPE * svm.decide(X)) for label, svm in self._machines.items()}

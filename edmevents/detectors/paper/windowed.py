@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from edmevents.cache import Cache
-from edmevents.detectors.paper.recording import Recording
+from edmevents.detectors.paper.recording import WindowedRecording
 from edmevents.errors import UsageError, unknown
 from edmevents.events import (
     SECTIONS,
@@ -52,9 +52,9 @@ class WindowedDetector(ABC):
         if not 1 <= self.window <= 60:
             raise UsageError(f"a window is 1 to 60 seconds long, not {self.window:g}")
 
-    def recording(self, audio: Path, cache: Cache) -> Recording:
+    def recording(self, audio: Path, cache: Cache) -> WindowedRecording:
         """The file's windows under these settings."""
-        return Recording(audio, cache, self.segmentation, self.window, self.boundaries)
+        return WindowedRecording(audio, cache, self.segmentation, self.window, self.boundaries)
 
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
         """An event at the centre of the best of each run of positive windows."""
@@ -78,7 +78,7 @@ class WindowedDetector(ABC):
         )
 
     @abstractmethod
-    def _confidences(self, recording: Recording) -> Mapping[str, np.ndarray]:
+    def _confidences(self, recording: WindowedRecording) -> Mapping[str, np.ndarray]:
         """For each label that was learned, a value from 0 to 1 for each window."""
 
     def _classify(self, audio: Path, cache: Cache) -> tuple[Windows, dict[str, np.ndarray]]:

@@ -35,7 +35,7 @@ class Source:
 
 
 @dataclass(frozen=True)
-class Grid:
+class Design:
     """A grid file's content. Each sweep maps keys to a value or a list of values."""
 
     title: str
@@ -61,7 +61,7 @@ class Grid:
         return [entry for entry in found.values() if entry[0].detector in among]
 
 
-def read_grid(path: Path) -> Grid:
+def read_grid(path: Path) -> Design:
     """Read a grid file. The detectors' settings are checked by `Grid.configurations`."""
     try:
         return _grid(tomllib.loads(read_text(path)), path)
@@ -71,7 +71,7 @@ def read_grid(path: Path) -> Grid:
         raise UsageError(f"{path}: {error}") from error
 
 
-def _grid(content: dict[str, Any], path: Path) -> Grid:
+def _grid(content: dict[str, Any], path: Path) -> Design:
     try:
         _check_keys(content, (*_GRID_KEYS, *_SWEEP_KEYS), "key")
     except UsageError as error:
@@ -93,7 +93,7 @@ def _grid(content: dict[str, Any], path: Path) -> Grid:
     if size * folds > MAX_CELLS:
         raise LimitError(f"{path}: up to {size * folds:,} cells; the limit is {MAX_CELLS:,}")
     events = [_typed(str, "events", name) for name in _listed(content.get("events", []))]
-    return Grid(
+    return Design(
         title=_typed(str, "title", content.get("title", path.stem)),
         corpus=_source(content.get("corpus"), "corpus", path.parent),
         second=_source(content.get("second"), "second", path.parent),
