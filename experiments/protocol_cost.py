@@ -16,7 +16,7 @@ from edmevents.detectors import make_detector
 from edmevents.files import write_text
 from edmevents.study import store
 from edmevents.study.data import load_data
-from edmevents.study.design import Grid, Source, read_grid
+from edmevents.study.design import Design, Source, read_grid
 from edmevents.study.experiment import Experiment
 
 HERE = Path(__file__).parent
@@ -30,7 +30,7 @@ SWEEPS = [FULL | {"expert_share": [0.4, 1]}, FULL | {"segmentation": "fls"}]
 
 def measure(folder: Path) -> pd.DataFrame:
     """Run the sample cells, unless `folder` has them."""
-    grid = Grid("Cost", Source(HERE.parent / "data_manifest" / "edm"), SWEEPS, events=["drop"])
+    grid = Design("Cost", Source(HERE.parent / "data_manifest" / "edm"), SWEEPS, events=["drop"])
     study = Experiment(grid, load_data(grid), folder)
     cells = study.cells({})
     for failure in study.run(cells):

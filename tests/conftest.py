@@ -4,10 +4,13 @@ import os
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import settings
 
 from edmevents.cli import main
+from edmevents.events import Detections, event_table
 
 ROOT = Path(__file__).parent.parent
 
@@ -55,3 +58,17 @@ def cli(capfd):
         return SimpleNamespace(status=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture
+def found(tmp_path):
+    """What `detect` gives for one track at 120 BPM, with a build, two drops and a break."""
+    events = event_table(
+        ["build", "drop", "break", "drop"],
+        [46.5, 61.5, 90.25, 120.0],
+        [61.5, 61.5, 105.0, 120.0],
+        [0.7, 0.8, 0.6, 0.9],
+        track="A&B + été",
+    )
+    facts = {"track": "A&B + été", "path": str(tmp_path / "A&B + été.mp3"), "duration": 180.0}
+    return Detections(events, pd.DataFrame([{**facts, "tempo": np.float64(120)}]))

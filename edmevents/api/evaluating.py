@@ -9,8 +9,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from edmevents.errors import EdmEventsError, UsageError, leave_out, some, warn
-from edmevents.evaluation import Criterion, Evaluation, protocols, result
-from edmevents.evaluation import naming as alignment
+from edmevents.evaluation import Criterion, Evaluation, naming, protocols, result
 from edmevents.events import Detections
 from edmevents.files import (
     LABEL_EXTENSIONS,
@@ -84,9 +83,9 @@ def evaluate(
     failed = partial(leave_out, failures=failures)
     sides = [("reference", reference), ("estimate", estimate)]
     sides += [("annotation", other) for other in annotations]
-    tables = [alignment.tidy(_events(x, side, failed), side, UNLABELLED) for side, x in sides]
-    spelling = edm_labels(label for table in tables for label in alignment.labels_of(table))
-    tables = [alignment.rename(table, "label", spelling) for table in tables]
+    tables = [naming.tidy(_events(x, side, failed), side, UNLABELLED) for side, x in sides]
+    spelling = edm_labels(label for table in tables for label in naming.labels_of(table))
+    tables = [naming.rename(table, "label", spelling) for table in tables]
     facts = [side.tracks for side in (estimate, reference) if isinstance(side, Detections)]
     if isinstance(reference, str | os.PathLike) and Path(reference).is_dir():
         facts.append(_folder_info(Path(reference)))
@@ -106,7 +105,7 @@ def evaluate(
         failures=failures,
     )
     if track_info is not None:
-        known = alignment.pair_tracks(scored.groups, set(facts[-1]["track"].astype(str)))
+        known = naming.pair_tracks(scored.groups, set(facts[-1]["track"].astype(str)))
         if missing := [track for track in scored.groups if track not in known]:
             warn(f"the track info lacks {some(missing, 'track')}")
     return scored

@@ -11,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from edmevents.errors import EdmEventsError, some, warn
-from edmevents.evaluation import segments as grid
 from edmevents.evaluation import uncertainty
 from edmevents.evaluation.curve import Curve, pr_curve
 from edmevents.evaluation.markers import distances
@@ -59,15 +58,15 @@ def report(
         labels = {label: _curve(one) for label, one in whole.labels.items()}
         out["curve"] = {"overall": _curve(whole), "labels": labels}
     if segments is not None:
-        rates = dict(vars(grid.segment_scores(*sides, segments)))
+        rates = dict(vars(segment_scores(*sides, segments)))
         out["segments"] = _scores(rates.pop("scores"))
         out["segments"]["overall"] = out["segments"]["overall"] | rates
     if counts is not None:
-        error = grid.count_error(*sides, counts, durations=result.durations)
+        error = count_error(*sides, counts, durations=result.durations)
         labels = {label: {"rms_error": value} for label, value in error.labels.items()}
         out["counts"] = {"overall": {"rms_error": error.overall}, "labels": labels}
     if windows is not None:
-        table = grid.fixed_window_scores(*sides, windows, durations=result.durations)
+        table = fixed_window_scores(*sides, windows, durations=result.durations)
         out["windows"] = _by_label(table)
     if lead_in is not None:
         out["distances"] = _by_label(distances(*sides, lead_in=lead_in))

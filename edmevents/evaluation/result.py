@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from edmevents.errors import UsageError, some, warn
-from edmevents.evaluation import naming as alignment
-from edmevents.evaluation import protocols
+from edmevents.evaluation import naming, protocols
 from edmevents.evaluation.criteria import Criterion, IoU, StartWithin
 from edmevents.evaluation.mirex import OnsetReport, onset_report
 from edmevents.evaluation.scores import Score, Scores, mean_score, score
@@ -88,17 +87,17 @@ def evaluate_tables(
     facts: Sequence[pd.DataFrame],
     failures: Sequence[str],
 ) -> Evaluation:
-    """`edmevents.evaluate` on tables that `alignment.tidy` has checked.
+    """`edmevents.evaluate` on tables that `naming.tidy` has checked.
 
     `facts` are tables with `track` and any of `duration, group, class`; a later one wins.
     """
     if annotations and protocol != "mirex":
         raise UsageError("further annotations belong to the protocol 'mirex'")
-    reference, estimate = alignment.align_tracks(reference, estimate, scope)
+    reference, estimate = naming.align_tracks(reference, estimate, scope)
     if labels:
-        reference, estimate = alignment.select_labels(reference, estimate, labels, unlabelled)
+        reference, estimate = naming.select_labels(reference, estimate, labels, unlabelled)
     ignore = ignore_labels or protocol in ("mirex", "few-shot")
-    reference, estimate = alignment.align_labels(reference, estimate, unlabelled, ignore=ignore)
+    reference, estimate = naming.align_labels(reference, estimate, unlabelled, ignore=ignore)
     if protocol == "few-shot":
         reference = protocols.without_shots(reference)
     reference, estimate = reference.reset_index(drop=True), estimate.reset_index(drop=True)
@@ -111,7 +110,7 @@ def evaluate_tables(
         estimate,
         criterion,
         protocol,
-        [alignment.align_annotation(reference, other) for other in annotations],
+        [naming.align_annotation(reference, other) for other in annotations],
         _facts(facts, "duration", tracks),
         {track: track for track in tracks} | _facts(facts, "group", tracks),
         _facts(facts, "class", tracks),
@@ -125,7 +124,7 @@ def _warn_of_surprises(
     for side, table in ("reference", reference), ("estimate", estimate):
         if table["start"].isna().all():
             warn(f"the {side} has no events, so precision, recall and F are 0")
-    points = alignment.labels_of(reference[reference["start"] == reference["end"]])
+    points = naming.labels_of(reference[reference["start"] == reference["end"]])
     if points and isinstance(criterion, IoU) and criterion.ratio > 0:
         warn(
             f"the reference has points with {some(points, 'label')}, which IoU "
@@ -139,5 +138,5 @@ def _facts(tables: Sequence[pd.DataFrame], column: str, tracks: list[str]) -> di
         if column in table:
             known = table[table[column].notna() & (table[column] != "")]
             values = dict(zip(known["track"].astype(str), known[column].tolist(), strict=True))
-            found |= {t: values[name] for t, name in alignment.pair_tracks(tracks, values).items()}
+            found |= {t: values[name] for t, name in naming.pair_tracks(tracks, values).items()}
     return found

@@ -62,7 +62,7 @@ class Design:
 
 
 def read_grid(path: Path) -> Design:
-    """Read a grid file. The detectors' settings are checked by `Grid.configurations`."""
+    """Read a grid file. The detectors' settings are checked by `Design.configurations`."""
     try:
         return _grid(tomllib.loads(read_text(path)), path)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

@@ -32,7 +32,7 @@ from edmevents.detectors.protocol import Training
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import EDM_LABELS, join_tracks
 from edmevents.files import write_text
-from edmevents.learning.search import SEARCHES, Grid, held_out
+from edmevents.learning.search import SEARCHES, SearchSpace, held_out
 from edmevents.segmentation.msaf_adapter import import_msaf
 
 ROOT = Path(__file__).parent.parent.parent
@@ -76,7 +76,9 @@ def segmentation() -> Iterator[dict[str, Any]]:
         yield row
 
 
-def grid_search(X: np.ndarray, y: np.ndarray, groups: np.ndarray, grid: Grid) -> dict[str, float]:
+def grid_search(
+    X: np.ndarray, y: np.ndarray, groups: np.ndarray, grid: SearchSpace
+) -> dict[str, float]:
     """`GridSearchCV` over plain `SVC`, with our folds and our criterion."""
 
     def counts(model: Pipeline, X: np.ndarray, y: np.ndarray) -> dict[str, int]:
@@ -114,7 +116,7 @@ def search() -> Iterator[dict[str, Any]]:
         top = SdRanker(200).fit_transform(X, y)
         for name, rows, grid in [
             ("quick", X, SEARCHES["quick"]),
-            ("full", top, Grid([200], full.Cs, full.gammas, full.folds)),
+            ("full", top, SearchSpace([200], full.Cs, full.gammas, full.folds)),
         ]:
             ours, svm = timed(
                 SearchedSvm(name, ks=grid.ks, class_weight="balanced").fit, rows, y, groups

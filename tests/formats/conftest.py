@@ -1,8 +1,6 @@
-import numpy as np
 import pandas as pd
 import pytest
 
-from edmevents.events import Detections, event_table
 from edmevents.formats import read_events
 
 
@@ -17,17 +15,3 @@ def read(tmp_path):
         return [tuple(v for v in row if pd.notna(v)) for row in table.to_numpy().tolist()]
 
     return run
-
-
-@pytest.fixture
-def found(tmp_path):
-    """What `detect` gives for one track at 120 BPM, with a build, two drops and a break."""
-    events = event_table(
-        ["build", "drop", "break", "drop"],
-        [46.5, 61.5, 90.25, 120.0],
-        [61.5, 61.5, 105.0, 120.0],
-        [0.7, 0.8, 0.6, 0.9],
-        track="A&B + été",
-    )
-    facts = {"track": "A&B + été", "path": str(tmp_path / "A&B + été.mp3"), "duration": 180.0}
-    return Detections(events, pd.DataFrame([{**facts, "tempo": np.float64(120)}]))

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-
-from edmevents.detectors.onsets import flux as onsets
-from edmevents.detectors.onsets.flux import RATE, detect_onsets, onset_strength, pick_onsets
+from edmevents.detectors.flux.flux import RATE, detect_onsets, onset_strength, pick_onsets
 
 TIMES = np.array([0.0, 0.4, 0.52, 1.1, 1.75, 2.5])
 
@@ -59,7 +57,7 @@ def test_pieces_and_blocks_leave_no_seams(monkeypatch):
     rng = np.random.default_rng(0)
     samples = (rng.normal(size=(40, RATE)) * rng.lognormal(0, 2, (40, 1))).astype(np.float32)
     whole = onset_strength([samples.ravel()])
-    monkeypatch.setattr(onsets, "_PIECE", 1000)
+    monkeypatch.setattr(flux, "_PIECE", 1000)
     assert onset_strength(samples) == pytest.approx(whole, abs=1e-5)
 
 
