@@ -17,6 +17,7 @@ from edmevents.evaluation.markers import distances
 from edmevents.evaluation.outcomes import outcomes, timing_errors
 from edmevents.evaluation.result import Evaluation
 from edmevents.evaluation.scores import Score, Scores
+from edmevents.evaluation.segments import count_error, fixed_window_scores, segment_scores
 
 Section = dict[str, Any]
 

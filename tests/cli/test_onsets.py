@@ -4,9 +4,9 @@ import mir_eval
 import numpy as np
 import pytest
 import soundfile
-from tests.features.test_onsets import TIMES, plucks
 
 from edmevents.detectors.onsets.flux import RATE, SWEEP, THRESHOLD
+from tests.detectors.onsets.test_flux import TIMES, plucks
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from edmevents.detectors.flux.flux import RATE, detect_onsets, onset_strength, pick_onsets
+
+from edmevents.detectors.onsets import flux
+from edmevents.detectors.onsets.flux import RATE, detect_onsets, onset_strength, pick_onsets
 
 TIMES = np.array([0.0, 0.4, 0.52, 1.1, 1.75, 2.5])
 
