@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from edmevents.beatgrid import BeatGrid
+
 COLUMNS = ["track", "label", "start", "end", "confidence"]
 EDM_LABELS = ("drop", "build", "break")
 SECTIONS = ("build", "break")  # these last, even where only their starts are marked
@@ -116,12 +118,14 @@ class Track:
 class Prediction:
     """What a detector finds in one recording: events by start, and facts about all of it.
 
-    `facts` may hold "tempo" in beats per minute, and "expected_LABEL" for expected counts.
+    `facts` may hold "tempo" in beats per minute, the start of the "outro" in seconds, and
+    "expected_LABEL" for expected counts. `grid` is None where no steady beat is known.
     """
 
     events: pd.DataFrame
     duration: float
     facts: Mapping[str, float] = field(default_factory=dict)
+    grid: BeatGrid | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +137,10 @@ class Detections:
         tracks: A row for each track: `track`, `path`, `duration` and the detector's other
             facts, such as `tempo`.
         failures: The reason for each file that could not be read, by path.
+        grids: The beats and bars of each track that has a steady beat, by name.
     """
 
     events: pd.DataFrame
     tracks: pd.DataFrame
     failures: Mapping[str, str] = field(default_factory=dict)
+    grids: Mapping[str, BeatGrid] = field(default_factory=dict)

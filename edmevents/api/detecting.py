@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -75,17 +76,19 @@ def predictions(
 
 def gather(results: Iterable[tuple[str, Path, Prediction | EdmEventsError]]) -> Detections:
     """One result from each track's name, file and outcome."""
-    events, facts, failures = {}, [], {}
+    events, facts, failures, grids = {}, [], {}, {}
     for name, path, result in results:
         if isinstance(result, EdmEventsError):
             failures[str(path)] = str(result)
         else:
             events[name] = result.events
+            if result.grid:
+                grids[name] = result.grid
             facts.append(
                 {"track": name, "path": str(path), "duration": result.duration, **result.facts}
             )
     tracks = pd.DataFrame(facts or {"track": [], "path": [], "duration": []})
-    return Detections(join_tracks(events), tracks, failures)
+    return Detections(join_tracks(events), tracks, failures, grids)
 
 
 def _predict(
@@ -97,4 +100,4 @@ def _predict(
         best = events.sort_values("confidence", ascending=False, kind="stable")
         events = best.groupby("label").head(top)
     events = events.sort_values(["start", "end", "label"], ignore_index=True)
-    return Prediction(events, found.duration, found.facts)
+    return replace(found, events=events)
