@@ -65,14 +65,19 @@ class Recording:
     variants: list[Stretch]
 
 
+def listen(path: Path) -> tuple[Bands, float]:
+    """The one pass over a file's audio: its bands, and its length in seconds."""
+    sound = audio.Counted(path, bands.RATE)
+    return bands.analyse(sound), sound.seconds
+
+
 def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
     """The recording in `path`, with this many altered copies."""
 
     @once
     def analysis() -> tuple[Bands, list[_Place], float]:
-        sound = audio.Counted(path, bands.RATE)
-        whole = bands.analyse(sound)
-        return whole, list(_layout(whole)), sound.seconds
+        whole, duration = listen(path)
+        return whole, list(_layout(whole)), duration
 
     def plain() -> Arrays:
         whole, places, duration = analysis()
