@@ -1,0 +1,105 @@
+"""The label file that the player page saves: events, and with each the facts about its track.
+
+A browser saves wherever it likes, so the file itself has to lead back to the audio and the grid.
+Version 1 had only the first five columns, and is read like any other table of labels.
+"""
+
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote_to_bytes
+
+from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
+from edmevents.files import StrPath, printable
+from edmevents.formats.tables.spreadsheet import guard
+from edmevents.formats.tables.table import Table, parse_table
+from edmevents.formats.tables.times import MAX_SECONDS
+from edmevents.version import VERSION
+
+FORMAT = "edmevents-labels"
+FORMAT_VERSION = 2
+
+EVENT_COLUMNS = ("track", "label", "start", "end", "certainty", "confidence")
+# Each fact's column. In a table of events, "duration" would be the event's.
+_NUMBERS = {"duration": "track_duration", "tempo": "tempo", "outro": "outro"}
+_TEXTS = ("artist", "title")
+COLUMNS = (*EVENT_COLUMNS, "path", *_TEXTS, *_NUMBERS.values(), "grid", "format")
+
+_MOST_BEATS = 1_000_000  # several times those of the longest recording that is decoded
+
+Facts = dict[str, Any]
+
+
+def fact_cells(facts: Mapping[str, Any], grid: BeatGrid | None) -> list[str]:
+    """The cells that follow each event of a track, from its row of `Detections.tracks`."""
+    texts = [_path_cell(Path(facts["path"]).absolute()), *(facts.get(n) or "" for n in _TEXTS)]
+    numbers = [facts.get(name) for name in _NUMBERS]
+    return [
+        *map(guard, texts),
+        *("" if n is None or math.isnan(n) else str(round(n, 6)) for n in numbers),
+        guard(" / ".join(" ".join(map(str, piece)) for piece in grid.pieces)) if grid else "",
+        f"{FORMAT}-{FORMAT_VERSION}",
+    ]
+
+
+def track_facts(text: str, path: StrPath) -> tuple[list[Facts], dict[str, BeatGrid]]:
+    """The facts and the grid of each track. Of any other table of labels, there are none.
+
+    Raises:
+        FormatError: The file is of a newer version, or one of these cells is broken.
+    """
+    if f"{FORMAT}-" not in text:
+        return [], {}
+    table = parse_table(text, path, dict.fromkeys(COLUMNS, ()))
+    if not {"track", "format"} <= table.columns.keys():
+        return [], {}
+    for name in COLUMNS:  # a user may delete any of them
+        table.columns.setdefault(name, [""] * len(table))
+    cells = table.columns
+    rows = {track: row for row, track in enumerate(cells["track"]) if _is_saved(table, row)}
+    numbers = {name: table.numbers(column) for name, column in _NUMBERS.items()}
+    facts = [
+        {"track": track, "path": _path(cells["path"][row])}
+        | {name: cells[name][row] for name in _TEXTS}
+        | {name: float(values[row]) for name, values in numbers.items()}
+        for track, row in rows.items()
+    ]
+    return facts, {track: _grid(table, row) for track, row in rows.items() if cells["grid"][row]}
+
+
+def _is_saved(table: Table, row: int) -> bool:
+    """Whether the page wrote this row. One that was typed in later has no facts."""
+    name, _, version = table.columns["format"][row].rpartition("-")
+    if name == FORMAT and version != str(FORMAT_VERSION):
+        raise table.error(row, f"edmevents {VERSION} does not read {name} {version}; upgrade it")
+    return name == FORMAT
+
+
+def _grid(table: Table, row: int) -> BeatGrid:
+    """From "START TEMPO NUMBER BEATS / ...", which has the fields of each piece."""
+    fields = [piece.split() for piece in table.columns["grid"][row].split("/")]
+    try:
+        pieces = tuple(Piece(float(s), float(t), int(n), int(b)) for s, t, n, b in fields)
+    except ValueError:
+        pieces = ()
+    if not pieces or not all(map(_is_sound, pieces)) or sum(p.beats for p in pieces) > _MOST_BEATS:
+        raise table.error(row, "the grid is broken; empty its cells, and it is found again")
+    return BeatGrid(pieces)
+
+
+def _is_sound(piece: Piece) -> bool:
+    timed = abs(piece.start) <= MAX_SECONDS and 1 <= piece.tempo < math.inf
+    return timed and 1 <= piece.number <= BEATS_PER_BAR and piece.beats > 0
+
+
+def _path_cell(path: Path) -> str:
+    """The path, or its file: address if it has bytes or blanks that a cell would not keep."""
+    text = str(path)
+    return text if printable(text).strip() == text and "\r" not in text else path.as_uri()
+
+
+def _path(cell: str) -> str:
+    address = cell.removeprefix("file://")
+    return cell if address == cell else os.fsdecode(unquote_to_bytes(address))
