@@ -19,14 +19,20 @@ from typing import Self
 import numpy as np
 
 _LONGEST = 1021  # half beats; longer sections share this one's prior
-_SCALES = np.log2([4, 16, 32, 64, 128, 256, 512])
-_PENALTY = 0.5
+_SCALES = np.log2([4, 16, 32, 64, 128, 256, 512])  # half beats at which the smooth prior may bend
+_WHOLE = (8, 32, 64)  # half beats in 1, 4 and 8 bars, whose multiples get a bonus
+_PENALTY = 0.5  # on the squared distance from `Grammar.general`, which few tracks should not leave
+_UNIT = 64  # half beats of being inside a section that weigh as much as one unit of log odds
+_SURE = 3.0  # log odds at which that evidence levels off, as neighbours repeat each other's errors
+_LAST = 16  # half beats for which the last candidate speaks
+
+_log_sum = np.logaddexp.reduce
 
 
 def _length_features() -> np.ndarray:
     length = np.arange(_LONGEST + 1)
     smooth = [np.interp(np.log2(length.clip(1)), _SCALES, row) for row in np.eye(len(_SCALES))]
-    whole = [length % unit == 0 for unit in (8, 32, 64)]
+    whole = [length % unit == 0 for unit in _WHOLE]
     return np.column_stack([*smooth, *whole]) * (length > 0)[:, None]
 
 
@@ -56,8 +62,8 @@ class Evidence:
 
         `inside` has the log odds that each kind lasts from a candidate to the next.
         """
-        widths = np.diff(steps, append=steps[-1:] + 16)[:, None] / 64
-        covered = np.pad(np.cumsum(np.tanh(inside / 3) * widths, 0), ((2, 0), (0, 0)))
+        widths = np.diff(steps, append=steps[-1:] + _LAST)[:, None] / _UNIT
+        covered = np.pad(np.cumsum(np.tanh(inside / _SURE) * widths, 0), ((2, 0), (0, 0)))
         return cls(steps[keep], starts[keep], covered[np.r_[0, keep + 1, -1]])
 
     @cached_property
@@ -90,6 +96,55 @@ class Posterior:
 
 
 @dataclass(frozen=True, eq=False)
+class _Lattice:
+    """The score of each step that a path can take. A last candidate and kind are the track's end.
+
+    Attributes:
+        pick: Candidates × kinds, for starting a section.
+        span: From × to × kinds, for a section, indexed as `Evidence.lengths`.
+        follow: Kinds × kinds, for one section after another.
+    """
+
+    pick: np.ndarray
+    span: np.ndarray
+    follow: np.ndarray
+
+    def forward(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log sums of the paths up to and with each pick, and up to each section's end."""
+        places, _, kinds = self.span.shape
+        opened = np.full((places + 1, kinds + 1), -np.inf)
+        opened[0, kinds - 1] = 0  # a track starts with no event
+        reached = np.empty((places, kinds))
+        for to in range(places):
+            reached[to] = _log_sum(opened[: to + 1, :-1] + self.span[: to + 1, to])
+            opened[to + 1] = _log_sum(reached[to, :, None] + self.follow) + self.pick[to]
+        return opened, reached
+
+    def backward(self) -> tuple[np.ndarray, np.ndarray]:
+        """The log sums of the paths on from each pick, and on from each section's end."""
+        places, _, kinds = self.span.shape
+        ahead = np.zeros((places + 1, kinds + 1))
+        onward = np.empty((places, kinds))
+        for at in reversed(range(places)):
+            onward[at] = _log_sum(self.follow + (self.pick[at] + ahead[at + 1]), 1)
+            ahead[at, :-1] = _log_sum(self.span[at, at:] + onward[at:])
+        return ahead, onward
+
+
+def _expected_counts(
+    evidence: Evidence, picks: np.ndarray, spans: np.ndarray, moves: np.ndarray
+) -> np.ndarray:
+    """The mean of the feature behind each weight, laid out as `Grammar.weights`."""
+    start = (picks * evidence.starts).sum(0)
+    inside = (spans.sum(0) * evidence.covered[1:] - spans.sum(1) * evidence.covered[:-1]).sum(0)
+    lengths = [
+        np.bincount(evidence.lengths.flat, of_kind.flat, len(_LENGTH))
+        for of_kind in spans.transpose(2, 0, 1)
+    ]
+    return np.column_stack([start, inside, np.array(lengths) @ _LENGTH, moves.sum(0)])
+
+
+@dataclass(frozen=True, eq=False)
 class Grammar:
     """A row of weights for each kind: its start, its inside, its length, and what follows it."""
 
@@ -108,43 +163,26 @@ class Grammar:
 
     def posterior(self, evidence: Evidence, known: np.ndarray | float = 0.0) -> Posterior:
         """Sum over the paths. `known` (candidates × kinds) is added to each pick's score."""
+        lattice = self._lattice(evidence, known)
+        opened, reached = lattice.forward()
+        ahead, onward = lattice.backward()
+        log_total = opened[-1, -1]
+        spans = np.exp(opened[:-1, None, :-1] + lattice.span + (onward - log_total))
+        after_move = lattice.pick + ahead[1:] - log_total
+        moves = np.exp(reached[..., None] + lattice.follow + after_move[:, None])
+        picks = moves.sum(1)[:-1, :-1]
+        counts = _expected_counts(evidence, picks, spans, moves)
+        return Posterior(float(log_total), picks, spans, counts)
+
+    def _lattice(self, evidence: Evidence, known: np.ndarray | float) -> _Lattice:
         count, kinds = evidence.starts.shape
         start, inside, length, follow = np.split(self.weights, [1, 2, -kinds - 1], 1)
-        # A last row of picks and column of `follow` stand for the end of the track.
         pick = np.full((count + 1, kinds + 1), -np.inf)
         pick[:-1, :-1], pick[-1, -1] = evidence.starts * start.T + known, 0
         covered = evidence.covered * inside.T
         span = (_LENGTH @ length.T)[evidence.lengths] + covered[1:] - covered[:-1, None]
-        span[np.tril_indices(count + 1, -1)] = -np.inf
-
-        total = np.logaddexp.reduce
-        opened = np.full((count + 2, kinds + 1), -np.inf)  # paths up to and with a pick
-        opened[0, -2] = 0
-        reached = np.empty((count + 1, kinds))  # paths up to the end of a section
-        for to in range(count + 1):
-            reached[to] = total(opened[: to + 1, :-1] + span[: to + 1, to])
-            opened[to + 1] = total(reached[to, :, None] + follow) + pick[to]
-        ahead = np.zeros((count + 2, kinds + 1))  # paths on from a pick
-        onward = np.empty((count + 1, kinds))  # paths on from the end of a section
-        for at in range(count, -1, -1):
-            onward[at] = total(follow + (pick[at] + ahead[at + 1]), 1)
-            ahead[at, :-1] = total(span[at, at:] + onward[at:])
-
-        log_total = opened[-1, -1]
-        spans = np.exp(opened[:-1, None, :-1] + span + (onward - log_total))
-        moves = np.exp(reached[..., None] + follow + (pick + ahead[1:] - log_total)[:, None])
-        picks = moves.sum(1)[:-1, :-1]
-        lengths = [
-            np.bincount(evidence.lengths.flat, s.flat, len(_LENGTH))
-            for s in spans.transpose(2, 0, 1)
-        ]
-        counts = [
-            (picks * evidence.starts).sum(0),
-            (spans.sum(0) * evidence.covered[1:] - spans.sum(1) * evidence.covered[:-1]).sum(0),
-            np.array(lengths) @ _LENGTH,
-            moves.sum(0),
-        ]
-        return Posterior(float(log_total), picks, spans, np.column_stack(counts))
+        span[np.tril_indices(count + 1, -1)] = -np.inf  # no section runs backwards
+        return _Lattice(pick, span, follow)
 
     def fitted(self, tracks: Sequence[Evidence], counts: np.ndarray, steps: int) -> "Grammar":
         """A grammar, sought from this one on, that expects these `counts` of the tracks.

@@ -6,7 +6,7 @@ import numpy as np
 
 from edmevents.features.bands import FPS, Bands
 from edmevents.features.phrase.pulse import READING, tempi
-from edmevents.features.phrase.steps import moving_mean
+from edmevents.features.phrase.sliding import moving_mean
 
 _JUMP = 0.02  # of the tempo, from one reading to the next; a DJ's own changes are more gradual
 _STEADY = 45 * FPS  # frames for which a tempo must hold to count as a track's

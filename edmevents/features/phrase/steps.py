@@ -6,12 +6,20 @@ import numpy as np
 
 from edmevents.features.bands import CENTRES, FPS, Bands
 from edmevents.features.phrase.pulse import STEPS_PER_BAR, half_beats
+from edmevents.features.phrase.sliding import moving_mean
 
 # Each region's lowest frequency.
 _REGIONS = {"sub": 0, "bass": 75, "low": 160, "mid": 400, "upper": 1200, "high": 3200, "air": 6500}
 _REGION_STARTS = np.searchsorted(CENTRES, list(_REGIONS.values()))
 _THIRDS = np.searchsorted(CENTRES, [0, 160, 2500])
 _RANGE = 1e-6  # how far below the loud parts a band still counts: 60 dB
+
+# Lengths in steps, which are half beats.
+BEAT = 2
+BAR = STEPS_PER_BAR
+PHRASE = 4 * BAR
+
+Columns = dict[str, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,15 +41,6 @@ class Steps:
     timbre: np.ndarray
     chroma: np.ndarray
     traits: dict[str, float]
-
-
-def moving_mean(values: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """For each row t, the mean of rows t + start up to t + stop, as far as they exist."""
-    sums = np.concatenate([np.zeros_like(values[:1], float), np.cumsum(values, 0, float)])
-    rows = np.arange(len(values))
-    first = np.clip(rows + start, 0, len(values) - 1)
-    last = np.clip(rows + stop, first + 1, len(values))
-    return ((sums[last] - sums[first]).T / (last - first)).T.astype(np.float32)
 
 
 def steps_of(bands: Bands) -> Steps:

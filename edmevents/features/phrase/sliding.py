@@ -1,0 +1,51 @@
+"""Statistics of the rows near each row t of a curve. A range stops before its `stop`."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+
+def moving_mean(values: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The mean of rows t + start to t + stop, as far as they exist."""
+    return RunningSums(values).mean(np.arange(len(values)), start, stop)
+
+
+class RunningSums:
+    """A curve summed once, for many means over it."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._sums = np.concatenate([np.zeros_like(values[:1], float), np.cumsum(values, 0, float)])
+
+    def mean(self, at: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """`moving_mean`, for the rows `at` alone."""
+        count = len(self._sums) - 1
+        first = np.minimum(np.maximum(at + start, 0), count - 1)
+        last = np.minimum(np.maximum(at + stop, first + 1), count)
+        return ((self._sums[last] - self._sums[first]).T / (last - first)).T.astype(np.float32)
+
+
+def contrast(values: np.ndarray, span: int) -> np.ndarray:
+    """The mean of the `span` rows from t on, less that of the `span` rows before."""
+    sums, rows = RunningSums(values), np.arange(len(values))
+    return sums.mean(rows, 0, span) - sums.mean(rows, -span, 0)
+
+
+def shifted(values: np.ndarray, by: int) -> np.ndarray:
+    """Row t + by, or 0 beyond the ends."""
+    return _padded(values, abs(by))[abs(by) + by :][: len(values)]
+
+
+def moving_max(values: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The maximum of rows t + start to t + stop, with 0 beyond the ends."""
+    reach = max(-start, stop, 0)
+    windows = sliding_window_view(_padded(values, reach), stop - start)
+    return windows[reach + start :][: len(values)].max(1)
+
+
+def is_peak(values: np.ndarray, reach: int) -> np.ndarray:
+    """Whether row t is positive, and the highest within `reach` rows."""
+    return (values >= moving_max(values, -reach, reach + 1)) & (values > 0)
+
+
+def _padded(values: np.ndarray, width: int) -> np.ndarray:
+    zeros = np.zeros(width, values.dtype)  # np.pad costs several times as much
+    return np.concatenate([zeros, values, zeros])
