@@ -1,12 +1,15 @@
 """Put events into the one shape that every writer expects."""
 
+import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
 from edmevents.errors import FormatError
 from edmevents.events import Detections, concat_events, event_table
 from edmevents.formats.names import UNLABELLED
@@ -31,7 +34,8 @@ def complete(events: pd.DataFrame | Detections) -> Detections:
     tracks = tracks.assign(
         path=pd.Series(paths, tracks.index, dtype=object), duration=tracks.get("duration", np.nan)
     )
-    return Detections(table, tracks.reset_index())
+    grids = events.grids if isinstance(events, Detections) else {}
+    return Detections(table, tracks.reset_index(), grids={str(n): g for n, g in grids.items()})
 
 
 def _checked(given: pd.DataFrame) -> pd.DataFrame:
@@ -63,12 +67,32 @@ def _texts(frame: pd.DataFrame, name: str) -> list[str]:
 
 
 def shifted(found: Detections, offset: float) -> Detections:
-    """The events `offset` seconds later, none before zero, to the microsecond."""
+    """Events, outros and grids `offset` seconds later, none before zero, to the microsecond."""
     events = found.events
     times = (events[["start", "end"]] + offset).clip(lower=0).round(DECIMALS)
     confidence = events["confidence"].round(DECIMALS)
     events = events.assign(start=times["start"], end=times["end"], confidence=confidence)
-    return Detections(events, found.tracks)
+    tracks = found.tracks
+    if "outro" in tracks:
+        outro = tracks["outro"].astype(float) + offset
+        tracks = tracks.assign(outro=outro.clip(lower=0).round(DECIMALS))
+    moved = {name: _shifted_grid(grid, offset) for name, grid in found.grids.items()}
+    grids = {name: grid for name, grid in moved.items() if grid.pieces}
+    return replace(found, events=events, tracks=tracks, grids=grids)
+
+
+def _shifted_grid(grid: BeatGrid, offset: float) -> BeatGrid:
+    """Beats that would lie before zero are left out, and the others keep their numbers."""
+    pieces = []
+    for start, tempo, number, beats in grid.pieces:
+        period = 60 / tempo
+        lost = max(0, math.ceil(round(-(start + offset) / period, DECIMALS)))
+        if lost < beats:
+            first = max(0.0, round(start + offset + lost * period, DECIMALS))
+            pieces.append(
+                Piece(first, tempo, (number - 1 + lost) % BEATS_PER_BAR + 1, beats - lost)
+            )
+    return BeatGrid(tuple(pieces))
 
 
 def with_audio(found: Detections, files: Mapping[str, Path]) -> Detections:
@@ -77,4 +101,4 @@ def with_audio(found: Detections, files: Mapping[str, Path]) -> Detections:
     tracks = found.tracks
     known = zip(tracks["track"], tracks["path"], strict=True)
     paths = [str(files[name].absolute()) if name in files else path for name, path in known]
-    return Detections(found.events, tracks.assign(path=pd.Series(paths, dtype=object)))
+    return replace(found, tracks=tracks.assign(path=pd.Series(paths, dtype=object)))

@@ -1,7 +1,7 @@
 """Read a label file of any format, or a folder of them, into the event table."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -9,10 +9,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from edmevents.errors import EdmEventsError, FormatError, warn
+from edmevents.errors import EdmEventsError, FormatError, leave_out, warn
 from edmevents.events import Detections, event_table
-from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table, track_names
-from edmevents.formats.labels import delimited, structured
+from edmevents.files import (
+    LABEL_EXTENSIONS,
+    StrPath,
+    files_below,
+    find_table,
+    strip_extensions,
+    track_names,
+)
+from edmevents.formats.labels import delimited, native, structured
 from edmevents.formats.labels.rows import NotLabelsError, Rows, checked_rows
 from edmevents.formats.names import UNLABELLED, edm_labels, short_names
 from edmevents.formats.tables.text import read_text
@@ -23,9 +30,11 @@ _EXPORT = re.compile(r"\s*(?:<\?xml|<NML|<DJ_PLAYLISTS|(?:.*\n){1,4}\s*TRACK 01 
 _NAN = np.full(1, np.nan)
 _NO_EVENTS = Rows(None, [UNLABELLED], _NAN, _NAN, _NAN, None)
 
+OnError = Callable[[EdmEventsError], object]
+
 
 def read_events(
-    path: StrPath, *, on_error: Callable[[EdmEventsError], object] | None = None
+    path: StrPath, dialect: str | None = None, *, on_error: OnError | None = None
 ) -> pd.DataFrame:
     """Read events from a label file, or from all the label files below a folder.
 
@@ -59,18 +68,28 @@ def read_events(
 
 
 def read_detections(
-    path: StrPath, *, on_error: Callable[[EdmEventsError], object] | None = None
+    path: StrPath, dialect: str | None = None, *, on_error: OnError | None = None
 ) -> Detections:
-    """`read_events`, with the facts about tracks that our own JSON holds."""
-    events = read_events(path, on_error=on_error)
-    path, tracks = Path(path), set(events["track"])
-    facts: list[structured.Record] = []
+    """`read_events`, with the facts and the beat grids that our own JSON holds."""
+    events = read_events(path, dialect, on_error=on_error)
+    names = set(events["track"])
+    facts, grids = [], {}
+    for file, track in _stored_tracks(Path(path)):
+        if (name := track["track"]) in names or (name := strip_extensions(name)) in names:
+            facts.append({**native.facts_of(track), "track": name})
+            try:
+                if grid := native.grid_of(track, file):
+                    grids[name] = grid
+            except FormatError as error:
+                leave_out(error)
+    return Detections(events, pd.DataFrame(facts or {"track": []}), grids=grids)
+
+
+def _stored_tracks(path: Path) -> Iterator[tuple[Path, native.Record]]:
     for file in files_below(path, frozenset({".json"})) if path.is_dir() else [path]:
         with suppress(EdmEventsError):  # which `read_events` has reported
             if file.is_file() and _JSON.match(text := read_text(file)):
-                facts += structured.track_facts(text, file)
-    facts = [known for known in facts if known.get("track") in tracks]
-    return Detections(events, pd.DataFrame(facts or {"track": []}))
+                yield from ((file, track) for track in native.stored_tracks(text, file))
 
 
 def _read_file(path: Path) -> Rows:

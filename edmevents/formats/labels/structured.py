@@ -1,24 +1,17 @@
 """Labels in JSON: our own, plain lists of events, EDM-98 and Raveform."""
 
-import json
 from collections.abc import Iterator
 from typing import Any
 
-import pandas as pd
-
 from edmevents.errors import FormatError
-from edmevents.events import Detections, only_events
-from edmevents.files import StrPath, printable
-from edmevents.formats.labels import jams
+from edmevents.files import StrPath
+from edmevents.formats.labels import jams, native
+from edmevents.formats.labels.native import to_json as to_json
 from edmevents.formats.labels.rows import NAMES, NotLabelsError
 from edmevents.formats.names import edm_labels
 from edmevents.formats.tables.layout import known_columns
 from edmevents.formats.tables.table import Table
 from edmevents.formats.tables.text import json_values
-from edmevents.version import VERSION
-
-FORMAT = "edmevents-events"
-FORMAT_VERSION = 1
 
 _FOREIGN = frozenset({"body", "comments", "extractor"})  # of comments and downloads, with times too
 
@@ -50,8 +43,8 @@ def _records(item: Any, path: StrPath) -> Iterator[Record]:
         yield dict(zip(("start", "end", "label") if timed else ("start", "label"), item))  # noqa: B905
     elif not isinstance(item, dict):
         raise NotLabelsError(f"{path}: JSON, but not of events")
-    elif item.get("format") == FORMAT:
-        for track in _own_tracks(item, path):
+    elif item.get("format") == native.FORMAT:
+        for track in native.tracks_of(item, path):
             yield from _of_track(track["track"], track["events"])
     elif "annotations" in item:
         yield from _of_track(*jams.records(item, path))
@@ -91,45 +84,3 @@ def _from_sections(sections: list[tuple[str, Any, Any]]) -> list[Record]:
 
 def _touch(end: Any, start: Any) -> bool:
     return end == start or abs(float(end) - float(start)) < 0.5
-
-
-def _own_tracks(document: Record, path: StrPath) -> list[Record]:
-    if document["version"] > FORMAT_VERSION:
-        raise FormatError(
-            f"{path}: events format {document['version']} is newer than edmevents {VERSION} "
-            f"reads ({FORMAT_VERSION}); upgrade edmevents"
-        )
-    return document["tracks"]
-
-
-def track_facts(text: str, path: StrPath) -> list[Record]:
-    """The path, duration and tempo of each track in our own JSON."""
-    documents = [v for v in json_values(text, path) if isinstance(v, dict)]
-    lists = [document.get("tracks") for document in documents if document.get("format") == FORMAT]
-    return [
-        {name: value for name, value in track.items() if name != "events" and _is_fact(name, value)}
-        for tracks in lists
-        if isinstance(tracks, list)
-        for track in tracks
-        if isinstance(track, dict)
-    ]
-
-
-def _is_fact(name: str, value: Any) -> bool:
-    if name in ("track", "path"):
-        return isinstance(value, str)
-    return type(value) in (int, float) and abs(value) < 1e15
-
-
-def to_json(found: Detections) -> str:
-    """Our own JSON: for each track, its facts and its events. What is unknown is left out."""
-    tracks = {facts["track"]: {**facts, "events": []} for facts in _known(found.tracks)}
-    for event in _known(only_events(found.events)):
-        tracks[event.pop("track")]["events"].append(event)
-    document = {"format": FORMAT, "version": FORMAT_VERSION, "tracks": list(tracks.values())}
-    return printable(json.dumps(document, indent=1, ensure_ascii=False)) + "\n"
-
-
-def _known(frame: pd.DataFrame) -> Iterator[Record]:
-    for row in frame.to_dict("records"):
-        yield {str(name): value for name, value in row.items() if pd.notna(value) and value != ""}
