@@ -8,21 +8,19 @@ from typing import Any
 
 from edmevents import detectors
 from edmevents.cache import Cache
-from edmevents.corpus import read_corpus
+from edmevents.corpus.reading import pool, read_corpus
 from edmevents.detectors.model import Model
 from edmevents.detectors.protocol import Detector, Training
 from edmevents.detectors.training import check_strategy, fit_detector
 from edmevents.errors import EdmEventsError, UsageError, leave_out, warn
 from edmevents.events import Track
-from edmevents.files import (
-    StrPath,
-)
+from edmevents.files import StrPath
 from edmevents.learning import strategies
 from edmevents.parallel import Progress, each, no_progress
 
 
 def train(
-    corpus: StrPath,
+    corpus: StrPath | Sequence[StrPath],
     detector: str = detectors.DEFAULT,
     *,
     strategy: str = "EL",
@@ -38,7 +36,8 @@ def train(
     """Train a detector on the tracks of a corpus whose `split` is not "test".
 
     Args:
-        corpus: A folder with `tracks.csv`, or with audio files and label files beside them.
+        corpus: A folder with `tracks.csv`, or with audio files and label files beside them;
+            or a list of corpora.
         detector: The method's name.
         strategy: Which labels it learns from: EL, TC, CELTC, CELFTC or ATC.
         expert_share: The share of tracks, 0 to 1, whose expert labels the strategy sees.
@@ -61,7 +60,8 @@ def train(
     method = detectors.make_detector(detector, preset, settings)
     check_strategy(detector, method, strategy)
     broken: list[str] = []
-    tracks = read_corpus(corpus, on_error=partial(leave_out, failures=broken))
+    corpora = [Path(c) for c in ([corpus] if isinstance(corpus, str | os.PathLike) else corpus)]
+    tracks = pool([read_corpus(c, on_error=partial(leave_out, failures=broken)) for c in corpora])
     tracks = [track for track in tracks if all_splits or track.split != "test"]
     training = Training(
         strategy, seed, jobs, Cache.default(), progress, Path(checkpoint) if checkpoint else None
@@ -71,10 +71,10 @@ def train(
     readable = [track for track in tracks if track.name not in failures]
     info = fit_detector(method, readable, training, expert_share)
     # The model is shared with others, so it does not say where the corpus lies.
-    lost = [message.replace(f"{Path(corpus)}{os.sep}", "") for message in broken] + [*failures]
-    return Model(
-        detector, method, {"corpus": Path(corpus).resolve().name, **info, "failures": lost}
-    )
+    for folder in corpora:
+        broken = [message.replace(f"{folder}{os.sep}", "") for message in broken]
+    names = ", ".join(folder.resolve().name for folder in corpora)
+    return Model(detector, method, {"corpus": names, **info, "failures": [*broken, *failures]})
 
 
 def _prepare(detector: Detector, tracks: Sequence[Track], training: Training) -> dict[str, str]:

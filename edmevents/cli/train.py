@@ -14,7 +14,8 @@ from edmevents.errors import UsageError
 
 def train(
     corpus: Annotated[
-        Path, Argument(help="A folder with tracks.csv, or with audio and label files side by side.")
+        list[Path],
+        Argument(help="Folders with tracks.csv, or with audio and label files side by side."),
     ],
     output: Annotated[Path, Option("--output", "-o", help="The model file to write.")],
     detector: Annotated[

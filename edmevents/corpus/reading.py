@@ -1,6 +1,7 @@
 """Give each track of a corpus its labels and its comments."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -56,6 +57,22 @@ def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track
             "or label files named after the audio files"
         )
     return tracks_of(manifest, labels, comments)
+
+
+def pool(corpora: Sequence[Sequence[Track]]) -> list[Track]:
+    """The tracks of several corpora. A name that an earlier corpus has too gets a number.
+
+    An audio file that an earlier corpus has too is taken from the later one, as a correction.
+    """
+    pooled: list[Track] = []
+    for number, tracks in enumerate(corpora, 1):
+        told = {t.audio.resolve() for t in tracks if t.labels is not None or t.comments is not None}
+        pooled = [track for track in pooled if track.audio.resolve() not in told]
+        taken = {track.name for track in pooled}
+        pooled += [
+            replace(t, name=f"{t.name} ({number})") if t.name in taken else t for t in tracks
+        ]
+    return pooled
 
 
 def finder_of(manifest: pd.DataFrame, chosen: Collection[Path] = ()) -> Finder:
