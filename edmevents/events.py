@@ -99,7 +99,8 @@ class Track:
 
     `labels` holds the experts' events and `comments` the listeners' timed comments, as points.
     None means that nobody looked; an empty table, that there was nothing to mark. Tracks of
-    one `group` (an artist) are never split between training and test.
+    one `group` (an artist) are never split between training and test. `partial` labels, such as a
+    DJ's cues, mark only some events: a moment without one is not a negative.
     """
 
     name: str
@@ -108,6 +109,7 @@ class Track:
     comments: pd.DataFrame | None = None
     group: str = ""
     split: str = ""
+    partial: bool = False
 
     def __post_init__(self) -> None:
         if not self.group:
@@ -120,12 +122,14 @@ class Prediction:
 
     `facts` may hold "tempo" in beats per minute, the start of the "outro" in seconds, and
     "expected_LABEL" for expected counts. `grid` is None where no steady beat is known.
+    `near_misses` are the events that fell short of the threshold, where a detector knows them.
     """
 
     events: pd.DataFrame
     duration: float
     facts: Mapping[str, float] = field(default_factory=dict)
     grid: BeatGrid | None = None
+    near_misses: pd.DataFrame | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from edmevents.detectors.phrase.decoding import Found, best_threshold, decode, w
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
 from edmevents.detectors.phrase.scorer import Scorer, mean_scores
-from edmevents.detectors.phrase.stretches import Recording
+from edmevents.detectors.phrase.stretches import Recording, Stretch
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
 from edmevents.events import SECTIONS, Prediction, Track, concat_events, event_table, is_sure
@@ -57,7 +57,7 @@ class PhraseDetector:
 
     def prepare(self, audio: Path, cache: Cache) -> None:
         """Cache the candidates of the track and of its altered copies."""
-        stretches.read(audio, cache, self.variants)
+        self.listen(audio, cache, self.variants)
 
     def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
         """Learn the scorers, then the grammar and the thresholds from their held-out scores."""
@@ -81,7 +81,7 @@ class PhraseDetector:
         self.points = [label for label in self.labels if label not in lasting]
 
     def _examples(self, tracks: Sequence[Track], training: Training) -> list[Example]:
-        heard = {t: stretches.read(t.audio, training.cache, self.variants) for t in tracks}
+        heard = {t: self.listen(t.audio, training.cache, self.variants) for t in tracks}
         heard = {track: recording for track, recording in heard.items() if recording.stretches}
         if not heard:
             raise ModelError("no training track has a steady beat, which 'phrase' needs; try 'odo'")
@@ -96,21 +96,28 @@ class PhraseDetector:
             for stretch in recording.stretches
         ]
 
+    def listen(self, audio: Path, cache: Cache, variants: int = 0) -> Recording:
+        """A recording with the features that this model uses."""
+        return stretches.read(audio, cache, variants)
+
+    def scores(self, stretch: Stretch) -> np.ndarray:
+        """Candidates × 2 × kinds: the log odds that each kind starts there, and that it goes on."""
+        return mean_scores(self.scorers, stretch.features)
+
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
-        """The events of one recording, and its tempo if it has a beat."""
+        """The events of one recording, and its grid and tempo if it has a steady beat."""
         with threadpool_limits(1):  # the matrices are small: more threads would only spin
-            recording = stretches.read(audio, cache)
-            found = [
-                decode(stretch, mean_scores(self.scorers, stretch.features), self.grammar)
-                for stretch in recording.stretches
-            ]
-        events = [
-            event
-            for event in without_doubles(recording.stretches, found)
-            if event.confidence >= (self.thresholds[event.kind] if threshold is None else threshold)
-        ]
-        facts = {"tempo": _tempo(recording)}
-        return Prediction(self._table(events, recording.duration), recording.duration, facts)
+            recording = self.listen(audio, cache)
+            found = [decode(part, self.scores(part), self.grammar) for part in recording.stretches]
+        least = self.thresholds if threshold is None else np.full(len(self.labels), threshold)
+        every = without_doubles(recording.stretches, found)
+        events = [event for event in every if event.confidence >= least[event.kind]]
+        near_misses = [event for event in every if event.confidence < least[event.kind]]
+        duration, grid = recording.duration, recording.grid
+        facts = {"tempo": grid.tempo if grid else np.nan}
+        return Prediction(
+            self._table(events, duration), duration, facts, grid, self._table(near_misses, duration)
+        )
 
     def _table(self, events: list[Found], duration: float) -> pd.DataFrame:
         events = sorted(events, key=lambda event: event.start)
@@ -144,8 +151,3 @@ class PhraseDetector:
         ]
         if not self.scorers or not np.isfinite(self.grammar.weights).all():
             raise ValueError("the grammar or the scorers are unsound")
-
-
-def _tempo(recording: Recording) -> float:
-    tempi = [tempo for part in recording.stretches for tempo in part.tempo[part.owns(part.times)]]
-    return round(float(np.quantile(tempi, 0.5, method="nearest")), 1) if tempi else np.nan

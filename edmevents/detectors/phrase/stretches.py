@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from edmevents import audio
+from edmevents.beatgrid import BeatGrid, Piece
 from edmevents.cache import Arrays, Cache
 from edmevents.features import bands
 from edmevents.features.bands import FPS, Bands
+from edmevents.features.beat import find_grid
 from edmevents.features.phrase import context
 from edmevents.features.phrase.mixes import track_changes
 from edmevents.features.phrase.steps import steps_of
@@ -61,6 +63,7 @@ class Recording:
     """A file's stretches, and for training the stretches of its altered copies."""
 
     duration: float
+    grid: BeatGrid | None
     stretches: list[Stretch]
     variants: list[Stretch]
 
@@ -81,18 +84,23 @@ def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
 
     def plain() -> Arrays:
         whole, places, duration = analysis()
-        return _packed(_stretches(whole, places)) | {"duration": np.array(duration)}
+        grid = find_grid(whole)
+        facts = {"duration": np.array(duration), "grid": np.array(grid.pieces if grid else ())}
+        return _packed(_stretches(whole, places)) | facts
 
     def altered() -> Arrays:
         whole, places, _ = analysis()
         rng = np.random.default_rng(len(whole))
         return _packed(_stretches(whole, places * variants, rng))
 
-    own = cache.get("phrase", path, {"version": FEATURES}, plain)
+    own = cache.get("phrase", path, {"version": FEATURES, "grid": 1}, plain)
     copies = []
     if variants:
         copies = _unpacked(cache.get("phrase", path, {"version": FEATURES, "n": variants}, altered))
-    return Recording(float(own["duration"]), _unpacked(own), copies)
+    pieces = tuple(Piece(a, b, int(c), int(d)) for a, b, c, d in own["grid"].tolist())
+    return Recording(
+        float(own["duration"]), BeatGrid(pieces) if pieces else None, _unpacked(own), copies
+    )
 
 
 def _stretches(
