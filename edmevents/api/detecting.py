@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from edmevents.audio.tags import Tags, read_tags
 from edmevents.cache import Cache
 from edmevents.detectors.model import Model, load_model
 from edmevents.detectors.protocol import Detector
@@ -39,8 +40,9 @@ def detect(
         jobs: Processes to use; -1 is one per core.
 
     Returns:
-        The event table as `.events`, and each track's duration and tempo in `.tracks`. A file
-        that cannot be read gives a warning and an entry in `.failures`.
+        The event table as `.events`, each track's duration, tempo, artist and title in
+        `.tracks`, and its beats in `.grids`. A file that cannot be read gives a warning and an
+        entry in `.failures`.
 
     Raises:
         EdmEventsError: No file could be read.
@@ -76,7 +78,7 @@ def predictions(
 
 def gather(results: Iterable[tuple[str, Path, Prediction | EdmEventsError]]) -> Detections:
     """One result from each track's name, file and outcome."""
-    events, facts, failures, grids = {}, [], {}, {}
+    events, facts, tags, failures, grids = {}, [], [], {}, {}
     for name, path, result in results:
         if isinstance(result, EdmEventsError):
             failures[str(path)] = str(result)
@@ -87,7 +89,9 @@ def gather(results: Iterable[tuple[str, Path, Prediction | EdmEventsError]]) -> 
             facts.append(
                 {"track": name, "path": str(path), "duration": result.duration, **result.facts}
             )
+            tags.append(read_tags(path))
     tracks = pd.DataFrame(facts or {"track": [], "path": [], "duration": []})
+    tracks = tracks.join(pd.DataFrame(tags, columns=Tags._fields, dtype=object))
     return Detections(join_tracks(events), tracks, failures, grids)
 
 

@@ -1,0 +1,35 @@
+"""A file's artist and title, from its header alone."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+
+from edmevents.audio.containers import open_container
+from edmevents.files import StrPath, printable
+
+
+class Tags(NamedTuple):
+    """What a file says of itself. What it does not say is empty."""
+
+    artist: str = ""
+    title: str = ""
+
+
+def read_tags(path: StrPath) -> Tags:
+    """The tags of an audio file. One that cannot be read has none: decoding reports the fault."""
+    if not Path(path).is_file():
+        return Tags()
+    try:
+        with Path(path).open("rb") as file, open_container(file) as container:
+            # Ogg keeps its tags with the stream. Elsewhere, a stream's title is not the music's.
+            streams = container.streams.audio[:1] if container.format.name == "ogg" else ()
+            found = {
+                name.casefold(): " ".join(printable(text).split())
+                for holder in (container, *streams)
+                for name, text in holder.metadata.items()
+            }
+    except (OSError, av.FFmpegError):
+        return Tags()
+    artist = found.get("artist") or found.get("author") or found.get("album_artist", "")
+    return Tags(artist, found.get("title", ""))
