@@ -2,22 +2,27 @@
 
 import os
 import re
-import secrets
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from edmevents.errors import EdmEventsError
+from edmevents.errors import EdmEventsError, warn
 
 StrPath = str | os.PathLike[str]
 
 AUDIO_EXTENSIONS = frozenset(
-    {".aac", ".aif", ".aifc", ".aiff", ".alac", ".caf", ".flac", ".m4a", ".mka", ".mp2", ".mp3"}
-    | {".mp4", ".oga", ".ogg", ".opus", ".w64", ".wav", ".wave", ".webm", ".wma", ".wv"}
+    {".aac", ".ac3", ".aif", ".aifc", ".aiff", ".alac", ".amr", ".ape", ".au", ".bwf", ".caf"}
+    | {".dff", ".dsf", ".dts", ".eac3", ".flac", ".m4a", ".mka", ".mp2", ".mp3", ".mpc", ".oga"}
+    | {".ogg", ".opus", ".rf64", ".spx", ".tak", ".tta", ".w64", ".wav", ".wave", ".weba", ".wma"}
+    | {".wv"}
+    # Video, whose sound is read:
+    | {".3gp", ".asf", ".avi", ".flv", ".m2ts", ".m4v", ".mkv", ".mov", ".mp4", ".mpeg", ".mpg"}
+    | {".mts", ".ogv", ".webm", ".wmv"}
 )
 LABEL_EXTENSIONS = frozenset(
-    {".ann", ".csv", ".jams", ".json", ".jsonl", ".lab", ".onsets", ".tsv", ".txt"}
+    {".ann", ".beats", ".csv", ".eaf", ".jams", ".json", ".jsonl", ".lab", ".onsets", ".rttm"}
+    | {".srt", ".textgrid", ".tsv", ".txt", ".vtt"}
 )
 _EXTENSIONS = AUDIO_EXTENSIONS | LABEL_EXTENSIONS
 
@@ -61,15 +66,36 @@ def printable(text: str) -> str:
 
 def files_below(folder: Path, extensions: frozenset[str]) -> list[Path]:
     """The files with one of these extensions at any depth, sorted, without hidden ones."""
-    found = []
-    for parent, folders, names in os.walk(folder):
-        folders[:] = [name for name in folders if not name.startswith(".")]
-        found += [
-            Path(parent, name)
-            for name in names
-            if not name.startswith("._") and Path(name).suffix.lower() in extensions
-        ]
-    return sorted(found)
+    return sorted(
+        parent / name
+        for parent, names in _folders_below(folder)
+        for name in names
+        if not name.startswith("._") and Path(name).suffix.lower() in extensions
+    )
+
+
+def _folders_below(top: Path) -> Iterator[tuple[Path, list[str]]]:
+    """Each folder once, with the names of its files.
+
+    Links are followed last, so that a folder keeps its own name where it has one. A link to a
+    folder above `top` is a loop, and not a wish for all that lies beside it.
+    """
+    seen = set(Path(os.path.realpath(top)).parents)
+    roots = deque([top] if top.is_dir() else [])
+    while roots:
+        for name, folders, names in os.walk(roots.popleft(), onerror=_warn_unreadable):
+            parent = Path(name)
+            if (real := parent.resolve()) in seen:
+                folders.clear()
+                continue
+            seen.add(real)
+            folders[:] = sorted(folder for folder in folders if not folder.startswith("."))
+            roots.extend(parent / folder for folder in folders if (parent / folder).is_symlink())
+            yield parent, names
+
+
+def _warn_unreadable(error: OSError) -> None:
+    warn(f"{error.filename}: {error.strerror}; the folder was left out")
 
 
 def find_table(folder: Path, name: str) -> Path | None:
@@ -105,7 +131,7 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         yield target
         return
     target = target.resolve()
-    temporary = target.with_name(f".{secrets.token_hex(6)}.part")
+    temporary = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield temporary

@@ -7,7 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edmevents.errors import EdmEventsError
-from edmevents.files import atomic_path, audio_files, track_names, write_text
+from edmevents.files import (
+    AUDIO_EXTENSIONS,
+    atomic_path,
+    audio_files,
+    files_below,
+    track_names,
+    write_text,
+)
 
 
 @pytest.mark.parametrize(
@@ -50,3 +57,26 @@ def test_a_kill_keeps_the_old_file(tmp_path):
     )
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
     assert path.read_text() == "old"
+
+
+def test_videos_in_a_folder_are_found(tmp_path):
+    paths = [tmp_path / name for name in ("a.m4v", "b.mkv", "c.MOV", "d.flv")]
+    for path in paths:
+        path.touch()
+    assert audio_files([tmp_path]) == paths
+
+
+def test_linked_folders_are_followed_once_and_loops_end(tmp_path):
+    music = tmp_path / "music"
+    for name in ("music/own/a.mp3", "drive/b.mp3", "beside/c.mp3"):
+        write_text(tmp_path / name, "")
+    for link, target in [
+        ("music/alias", "music/own"),
+        ("music/linked", "drive"),
+        ("drive/back", "music"),
+        ("music/own/up", "."),
+        ("music/itself", "music/itself"),
+    ]:
+        (tmp_path / link).symlink_to(tmp_path / target, target_is_directory=True)
+    found = files_below(music, AUDIO_EXTENSIONS)
+    assert found == [music / "linked" / "b.mp3", music / "own" / "a.mp3"]
