@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from edmevents.errors import EdmEventsError, warn
+from edmevents.errors import EdmEventsError, UsageError, warn
 
 StrPath = str | os.PathLike[str]
 
@@ -25,6 +25,9 @@ LABEL_EXTENSIONS = frozenset(
     | {".srt", ".textgrid", ".tsv", ".txt", ".vtt"}
 )
 _EXTENSIONS = AUDIO_EXTENSIONS | LABEL_EXTENSIONS
+_LIBRARY_EXTENSIONS = frozenset({".db", ".edb", ".nml", ".pdb", ".sqlite", ".sqlite3", ".xml"})
+# How the libraries of Mixxx, Serato, Traktor and rekordbox begin.
+_LIBRARY_START = re.compile(rb"SQLite format 3|vrsn|\W*<(?s:.*?)(?<=<)(?:NML|DJ_PLAYLISTS)\b")
 
 
 def strip_extensions(name: str) -> str:
@@ -118,15 +121,25 @@ def audio_files(inputs: Iterable[StrPath]) -> list[Path]:
     return list(found.values())
 
 
+def may_be_library(path: Path) -> bool:
+    """Whether a file is there that may be a DJ's library, by its name or its first bytes."""
+    if not path.is_file() or not path.stat().st_size:
+        return False
+    if {path.suffix.lower(), path.resolve().suffix.lower()} & _LIBRARY_EXTENSIONS:
+        return True
+    with path.open("rb") as file:
+        return bool(_LIBRARY_START.match(file.read(4096).replace(b"\0", b"")))  # UTF-16 too
+
+
 @contextmanager
-def atomic_path(path: StrPath) -> Iterator[Path]:
+def atomic_path(path: StrPath, *, over_library: bool = False) -> Iterator[Path]:
     """Yield a temporary name to write to, which replaces `path` only if the block succeeds.
 
-    Missing folders are made. A device or a pipe, such as /dev/stdout, is written directly.
+    Missing folders are made. A device or a pipe, such as /dev/stdout, is written directly. What
+    may be a DJ's library is replaced only with `over_library`, by a caller that has looked at it.
     """
     target = Path(path)
-    if target.is_dir():
-        raise EdmEventsError(f"{path}: cannot write: it is a folder")
+    _check_replaceable(target, over_library)
     if target.exists() and not target.is_file():
         yield target
         return
@@ -145,19 +158,27 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
             temporary.unlink()
 
 
-def write_text(path: StrPath, text: str) -> None:
+def write_text(path: StrPath, text: str, *, over_library: bool = False) -> None:
     """Write UTF-8 with the line ends as given, all or nothing."""
-    with atomic_path(path) as temporary:
+    with atomic_path(path, over_library=over_library) as temporary:
         temporary.write_bytes(text.encode())
 
 
-def check_writable(path: StrPath) -> None:
+def check_writable(path: StrPath, *, over_library: bool = False) -> None:
     """Fail now, before long work, if `path` plainly cannot be written."""
+    _check_replaceable(Path(path), over_library)
     target = Path(path).absolute()
-    if target.is_dir():
-        raise EdmEventsError(f"{path}: cannot write: it is a folder")
     if target.exists() and not target.is_file():
         return
     folder = next(parent for parent in target.parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise EdmEventsError(f"{path}: cannot write in {folder}")
+
+
+def _check_replaceable(path: Path, over_library: bool) -> None:
+    if path.is_dir():
+        raise EdmEventsError(f"{path}: cannot write: it is a folder")
+    if not over_library and may_be_library(path):
+        raise UsageError(
+            f"{path}: may be a DJ's library, which would be lost; give the output another name"
+        )
