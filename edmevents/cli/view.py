@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,11 +11,14 @@ import typer
 from typer import Argument, Option
 
 from edmevents.cli import console
+from edmevents.cli.dialect import Dialect
 from edmevents.errors import EdmEventsError, FormatError, UsageError, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from edmevents.events import Detections
+    from edmevents.views.page import Settings
     from edmevents.views.sheets import Sheet
 
 _PAGES = (".html", ".htm")
@@ -46,6 +51,11 @@ def view(
     comments: Annotated[
         Path | None, Option(metavar="FILE", help="Timed comments: a file, or a folder of them.")
     ] = None,
+    dialect: Dialect = None,
+    least_sure_first: Annotated[
+        bool,
+        Option("--least-sure-first", help="Begin with the tracks that are likeliest to be wrong."),
+    ] = False,
     lead_in: Annotated[
         float, Option(metavar="SECONDS", help="How long before an event a jump lands.")
     ] = 4.0,
@@ -66,8 +76,8 @@ def view(
     Example: edmevents view track.mp3 --open
     """
     from edmevents.files import check_writable
-    from edmevents.formats import read_events
-    from edmevents.views.sheets import Sheet
+    from edmevents.views.page import Settings
+    from edmevents.views.sheets import gathered
 
     if events and (model or threshold is not None):
         raise UsageError("--events shows a label file, so it takes no --model or --threshold")
@@ -83,19 +93,22 @@ def view(
         from edmevents.views import picture
 
         picture.check_size(len(files))
-    tables = (
-        _read(events, read_events, files),
-        _read(reference, read_events, files),
-        _read(comments, _read_comments, files),
-    )
-    if events and (bare := len(files) - len(tables[0])):
+    labels = partial(_read_labels, dialect=dialect)
+    given = _read(events, labels, files)
+    if events and (bare := len(files) - len(given)):
         warn(f"{events}: it does not mention {bare} of the {len(files)} tracks")
-    sheets = [Sheet(name, path, *(t.get(name) for t in tables)) for name, path in files.items()]
+    sheets = gathered(
+        files, given, _read(reference, labels, files), _read(comments, _read_comments, files)
+    )
     sheets, failures = (sheets, []) if events else _detect(sheets, model, threshold, jobs)
+    if least_sure_first and events and all(sheet.doubt is None for sheet in sheets):
+        raise UsageError(f"--least-sure-first needs confidences, and {events} has none")
     if is_picture:
         failures += picture.write_picture(sheets, output)
     else:
-        failures += _write_page(sheets, output, title, lead_in, embed, jobs)
+        failures += _write_page(
+            sheets, output, Settings(title, lead_in, least_sure_first), embed, jobs
+        )
     for failure in failures:
         console.error(str(failure))
     if len(failures) < len(files):
@@ -137,11 +150,28 @@ def _default_output(title: str) -> Path:
 
 
 def _read(
-    path: Path | None, reader: Callable[[Path], "DataFrame"], files: dict[str, Path]
-) -> dict[str, "DataFrame"]:
-    from edmevents.views.sheets import by_track
+    path: Path | None, reader: Callable[[Path], "DataFrame | Detections"], files: dict[str, Path]
+) -> dict[str, "Sheet"]:
+    from edmevents.views.sheets import sheets_of
 
-    return by_track(reader(path), [*files], str(path)) if path else {}
+    return sheets_of(reader(path), files, str(path)) if path else {}
+
+
+def _read_labels(path: Path, dialect: str | None) -> "Detections":
+    """Labels, with the audio of their tracks if they are those of a corpus."""
+    from pandas import DataFrame
+
+    from edmevents.files import find_table
+    from edmevents.formats.reading import read_detections
+
+    found = read_detections(path, dialect=dialect)
+    corpus = path.parent if path == find_table(path.parent, "labels") else path
+    if len(found.tracks) or not find_table(corpus, "tracks"):
+        return found
+    files = _files([corpus])
+    return replace(
+        found, tracks=DataFrame({"track": [*files], "path": [*map(str, files.values())]})
+    )
 
 
 def _read_comments(path: Path) -> "DataFrame":
@@ -159,8 +189,6 @@ def _read_comments(path: Path) -> "DataFrame":
 def _detect(
     sheets: list["Sheet"], model: Path | None, threshold: float | None, jobs: int
 ) -> tuple[list["Sheet"], list[EdmEventsError]]:
-    from dataclasses import replace
-
     from edmevents.api.detecting import predictions
 
     found, failures = [], []
@@ -171,22 +199,17 @@ def _detect(
             if isinstance(result, EdmEventsError):
                 failures.append(result)
             else:
-                tempo = result.facts.get("tempo", math.nan)
-                found.append(
-                    replace(sheet, events=result.events, tempo=tempo if tempo > 0 else None)
-                )
+                found.append(sheet.with_prediction(result))
     return found, failures
 
 
 def _write_page(
-    sheets: list["Sheet"], output: Path, title: str, lead_in: float, embed: bool | None, jobs: int
+    sheets: list["Sheet"], output: Path, settings: "Settings", embed: bool | None, jobs: int
 ) -> list[EdmEventsError]:
     from edmevents.views.page import write_page
 
     with console.progress_bars() as progress:
-        written = write_page(
-            sheets, output, title=title, lead_in=lead_in, embed=embed, jobs=jobs, progress=progress
-        )
+        written = write_page(sheets, output, settings, embed=embed, jobs=jobs, progress=progress)
     if written.linked:
         console.note("The page links to the audio, so it plays only while those files are there")
     if written.copies:

@@ -8,7 +8,6 @@ import base64
 import hashlib
 import html
 import json
-import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -21,29 +20,34 @@ from tempfile import TemporaryDirectory
 from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-import pandas as pd
-
-from edmevents.errors import EdmEventsError, LimitError, warn
-from edmevents.events import EDM_LABELS, concat_events, is_sure
+from edmevents.errors import EdmEventsError, LimitError
 from edmevents.files import atomic_path
-from edmevents.formats.tables.spreadsheet import guard
 from edmevents.parallel import Progress, each, no_progress
-from edmevents.views import sound, waveform
-from edmevents.views.colours import label_colours
+from edmevents.views import sound
+from edmevents.views.contents import Drawn, draw, page_data
 from edmevents.views.sheets import Sheet
 
 EMBED_MINUTES = 30  # a page with no more audio than this holds it, unless told otherwise
 MAX_EMBED_HOURS = 2.5  # at 320 kbit/s in Base64, about the longest text that Chromium can hold
-MAX_MARKS = 10_000  # events, reference events and comments of one track
 
 _ASSETS = Path(__file__).with_name("assets")
 _STYLES = ("theme", "page", "timeline", "lists", "narrow")
 # Each script comes after those that it imports.
-_SCRIPTS = ("text", "dom", "editor", "player", "waveform", "timeline", "lanes", "tables", "index")
+_SCRIPTS = (
+    *("text", "dom", "grid", "editor", "player", "waveform", "rulers", "timeline", "lanes"),
+    *("tables", "index", "header", "keys", "main"),
+)
 _LOSSLESS_BYTES = 30e6  # a page that holds more audio than this holds lossless files as MP3
 _LOSSY_BYTES_PER_SECOND = 42_000  # a little over 320 kbit/s
-_DETAILED_HOURS = 5  # a page with more audio than this has coarser waveforms
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A page's title, and how its controls are set when it opens."""
+
+    title: str
+    lead_in: float
+    least_sure_first: bool
 
 
 @dataclass(frozen=True)
@@ -55,19 +59,11 @@ class Written:
     failures: list[EdmEventsError]
 
 
-@dataclass(frozen=True, eq=False)
-class _Drawn:
-    sheet: Sheet
-    levels: np.ndarray
-    duration: float
-
-
 def write_page(
     sheets: Sequence[Sheet],
     path: Path,
+    settings: Settings,
     *,
-    title: str,
-    lead_in: float,
     embed: bool | None = None,
     jobs: int = 1,
     progress: Progress = no_progress,
@@ -78,9 +74,9 @@ def write_page(
     folder `NAME_audio` beside it of those that browsers cannot play. None decides by length.
     """
     run = partial(each, jobs=jobs, progress=progress)
-    results = list(run(_draw, sheets, stage="Waveforms"))
+    results = list(run(draw, sheets, stage="Waveforms"))
     failures = [result for result in results if isinstance(result, EdmEventsError)]
-    tracks = [result for result in results if isinstance(result, _Drawn)]
+    tracks = [result for result in results if isinstance(result, Drawn)]
     if not tracks:
         return Written(False, None, failures)
     seconds = sum(track.duration for track in tracks)
@@ -96,11 +92,11 @@ def write_page(
             if isinstance(result, EdmEventsError):
                 raise result  # the audio has just been decoded, so this is the disk
             sounds.append(result)
-        data = _data(tracks, lead_in)
+        data = page_data(tracks)
         for number, (entry, audio) in enumerate(zip(data["tracks"], sounds, strict=True)):
             held = {"element": f"audio-{number}", "type": audio.media_type}
             entry["audio"] = held if embed else {"urls": [*_urls(audio, path)]}
-        before, after = _html(data, title)
+        before, after = _html(data, settings)
         with atomic_path(path) as temporary, temporary.open("wb") as file:
             file.write(before.encode())
             file.writelines(_held(sounds if embed else []))
@@ -115,70 +111,10 @@ def is_page(path: Path) -> bool:
         return b'<meta name="generator" content="edmevents">' in file.read(200)
 
 
-def _draw(sheet: Sheet) -> _Drawn:
-    tables = [sheet.events, sheet.reference, sheet.comments]
-    if sum(len(table) for table in tables if table is not None) > MAX_MARKS:
-        raise LimitError(f"{sheet.audio}: a page shows at most {MAX_MARKS:,} events of a track")
-    levels, duration = waveform.band_levels(sheet.audio)
-    if late := sum((table["start"] > duration).sum() for table in tables[:2] if table is not None):
-        warn(f"{sheet.audio}: the audio ends at {duration:.1f} s, before {late} of its events")
-    return _Drawn(sheet, levels, duration)
-
-
 def _sound(copies: Path, linked: bool, shrink: bool, source: tuple[Path, float]) -> sound.Sound:
     path, duration = source
     heavy = shrink and path.stat().st_size > duration * _LOSSY_BYTES_PER_SECOND
     return sound.for_browsers(path, copies, linked=linked, shrink=heavy)
-
-
-def _data(tracks: Sequence[_Drawn], lead_in: float) -> dict[str, Any]:
-    """What the script knows as `page`."""
-    factor = min(math.ceil(sum(track.duration for track in tracks) / 3600 / _DETAILED_HOURS), 5)
-    entries = [
-        {
-            "name": track.sheet.name,
-            "cell": guard(track.sheet.name),
-            "duration": track.duration,
-            "tempo": track.sheet.tempo,
-            "waveform": base64.b64encode(waveform.coarser(track.levels, factor).data).decode(),
-            "events": _records(track.sheet.events),
-            "reference": _records(track.sheet.reference),
-            "comments": _records(track.sheet.comments),
-        }
-        for track in tracks
-    ]
-    labels = _labels([track.sheet for track in tracks])
-    # Corrections that the browser keeps belong to these lanes and events, whatever else is shown.
-    identity = json.dumps([labels, *([e["name"], e["duration"], e["events"]] for e in entries)])
-    return {
-        "id": f"edmevents-v1-{hashlib.sha256(identity.encode()).hexdigest()[:20]}",
-        "file": f"{Path(tracks[0].sheet.name).name}.csv" if len(tracks) == 1 else "labels.csv",
-        "leadIn": lead_in,
-        "rate": waveform.LEVELS_PER_SECOND / factor,
-        "labels": labels,
-        "tracks": entries,
-    }
-
-
-def _labels(sheets: Sequence[Sheet]) -> list[dict[str, Any]]:
-    """The labels that the page has lanes for, and whether a new event of each is a point."""
-    tables = (table for sheet in sheets for table in (sheet.events, sheet.reference))
-    events = concat_events(table for table in tables if table is not None)
-    points = (events["start"] == events["end"]).groupby(events["label"]).all().to_dict()
-    if not points or points.keys() & EDM_LABELS:
-        points = {label: label == "drop" for label in EDM_LABELS} | points
-    return [
-        {"name": label, "cell": guard(label), "colour": colour, "point": bool(points[label])}
-        for label, colour in label_colours(points).items()
-    ]
-
-
-def _records(table: pd.DataFrame | None) -> list[dict[str, Any]] | None:
-    if table is None:
-        return None
-    shown = table.filter(["label", "start", "end", "confidence", "text"]).round(6)
-    shown = shown.assign(unsure=~is_sure(table)).sort_values(["start", "end"], kind="stable")
-    return shown.astype(object).where(shown.notna(), None).to_dict("records")
 
 
 def _urls(audio: sound.Sound, page: Path) -> Iterator[str]:
@@ -189,13 +125,14 @@ def _urls(audio: sound.Sound, page: Path) -> Iterator[str]:
         yield path.resolve().as_uri()
 
 
-def _html(data: dict[str, Any], title: str) -> tuple[str, str]:
+def _html(data: dict[str, Any], settings: Settings) -> tuple[str, str]:
     """The page before and after the place of its audio."""
+    data = data | {"leadIn": settings.lead_in, "leastSureFirst": settings.least_sure_first}
     style = "\n".join(_asset(f"{name}.css") for name in _STYLES)
-    modules = "\n".join(_asset(f"{name}.js") for name in (*_SCRIPTS, "main"))
+    modules = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     script = re.sub(r"(?m)^import .*\n", "", modules)  # as one module, they share their names
     fields = {
-        "title": html.escape(title),
+        "title": html.escape(settings.title),
         "style": style,
         "script": script,
         "data": json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", r"\u003c"),

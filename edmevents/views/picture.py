@@ -1,25 +1,23 @@
 """A spectrogram with its events, on a Matplotlib axis or in a file."""
 
-import re
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import Locator, MaxNLocator
 
-from edmevents.errors import EdmEventsError, LimitError, UsageError, warn
+from edmevents.errors import EdmEventsError, LimitError, UsageError
 from edmevents.events import Detections, is_sure
-from edmevents.files import StrPath, atomic_path, track_names
+from edmevents.files import StrPath, track_names
 from edmevents.formats.tables.times import clock
 from edmevents.views.colours import label_colours
-from edmevents.views.sheets import Sheet, by_track
+from edmevents.views.figures import literal, save_figure
+from edmevents.views.sheets import Sheet, sheets_of
 from edmevents.views.spectrogram import EDGES, spectrogram
 
 MAX_TRACKS = 16
@@ -60,13 +58,9 @@ def plot_events(
     if not 0 <= start < (np.inf if end is None else end):
         raise UsageError(f"start and end must be seconds in rising order, not {start} and {end}")
     [name] = track_names([Path(audio)])
-    given = {
-        "events": events.events if isinstance(events, Detections) else events,
-        "reference": reference,
-        "comments": comments,
-    }
+    given = {"events": events, "reference": reference, "comments": comments}
     lanes = {
-        lane: by_track(table, [name], lane)[name]
+        lane: sheets_of(table, {name: Path(audio)}, lane)[name].events
         for lane, table in given.items()
         if table is not None
     }
@@ -93,9 +87,9 @@ def write_picture(sheets: Sequence[Sheet], path: Path) -> list[EdmEventsError]:
     for number, (sheet, image) in enumerate(images, 1):
         ax = figure.add_subplot(len(images), 1, number)
         given = {"events": sheet.events, "reference": sheet.reference, "comments": sheet.comments}
-        _draw(ax, *image, {lane: table for lane, table in given.items() if table is not None})
-        ax.set_title(_literal(sheet.name), loc="left", fontweight="bold")
-    _save(figure, path)
+        _draw(ax, *image, given)
+        ax.set_title(literal(sheet.name), loc="left", fontweight="bold")
+    save_figure(figure, path)
     return failures
 
 
@@ -105,20 +99,8 @@ def check_size(tracks: int) -> None:
         raise LimitError(f"a picture shows at most {MAX_TRACKS} tracks, not {tracks}; make a page")
 
 
-def _save(figure: Figure, path: Path) -> None:
-    with (
-        atomic_path(path) as temporary,
-        rc_context({"pdf.fonttype": 42}),  # publishers refuse the default, Type 3
-        warnings.catch_warnings(record=True) as caught,
-    ):
-        warnings.simplefilter("always")
-        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=130)
-    if any("missing from font" in str(warning.message) for warning in caught):
-        warn(f"{path}: the font lacks some characters of a name, which are drawn as boxes")
-
-
 def _draw(
-    ax: Axes, times: np.ndarray, decibels: np.ndarray, lanes: dict[str, pd.DataFrame]
+    ax: Axes, times: np.ndarray, decibels: np.ndarray, given: Mapping[str, pd.DataFrame | None]
 ) -> None:
     top = max(np.percentile(decibels, 99.9), -40)  # silence stays dark
     ax.pcolormesh(
@@ -130,6 +112,7 @@ def _draw(
     ax.xaxis.set_major_locator(_ClockLocator())
     ax.xaxis.set_major_formatter(lambda seconds, _: _clock(seconds))
     ax.spines[:].set_visible(False)
+    lanes = {lane: table for lane, table in given.items() if table is not None}
     colours = label_colours(label for table in lanes.values() for label in table["label"])
     if "events" in lanes:
         points = lanes["events"].query("start == end")
@@ -168,7 +151,7 @@ def _draw_lanes(ax: Axes, lanes: dict[str, pd.DataFrame], colours: Mapping[str, 
     if colours:
         ax.legend(
             [Patch(color=colour) for colour in colours.values()],
-            [_literal(label) for label in colours],
+            [literal(label) for label in colours],
             loc="lower right",
             bbox_to_anchor=(1, 1.01 + _LANE * len(lanes)),
             ncols=min(len(colours), 8),
@@ -195,8 +178,3 @@ class _ClockLocator(Locator):
 
 def _clock(seconds: float) -> str:
     return clock(seconds, 3).rstrip("0").rstrip(".")
-
-
-def _literal(text: str) -> str:
-    """`text` with nothing that Matplotlib takes for a formula, or that SVG cannot hold."""
-    return re.sub(r"[\x00-\x1f\x7f]", " ", text).replace("$", r"\$")

@@ -1,48 +1,136 @@
 """What is shown of a track, and which rows of a table belong to it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from edmevents.beatgrid import BeatGrid
 from edmevents.errors import FormatError, some, warn
 from edmevents.evaluation.naming import pair_tracks, tidy
-from edmevents.events import split_tracks
+from edmevents.events import Detections, Prediction, split_tracks
 from edmevents.formats import UNLABELLED
+from edmevents.views.doubt import expected_errors
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """One track's audio and event tables. None means that there is no such table for it."""
+    """One track's audio and event tables. None means that there is no such table for it.
+
+    `facts` has what is known of the columns of `Detections.tracks`.
+    """
 
     name: str
     audio: Path
     events: pd.DataFrame | None = None
     reference: pd.DataFrame | None = None
     comments: pd.DataFrame | None = None
-    tempo: float | None = None
+    near_misses: pd.DataFrame | None = None
+    facts: Mapping[str, Any] = field(default_factory=dict)
+    grid: BeatGrid | None = None
+
+    @property
+    def doubt(self) -> float | None:
+        """The errors that a model expects of itself in this track, if one had a say."""
+        return expected_errors(self.events, self.near_misses)
+
+    def with_prediction(self, found: Prediction) -> "Sheet":
+        """The same track, with what a detector found in it."""
+        return replace(
+            self,
+            events=found.events,
+            near_misses=found.near_misses,
+            facts=known(found.facts),
+            grid=found.grid,
+        )
 
 
-def by_track(table: pd.DataFrame, names: Sequence[str], source: str) -> dict[str, pd.DataFrame]:
-    """The events of each of these tracks that the table has, with names paired as in `evaluate`.
+def gathered(
+    files: Mapping[str, Path],
+    given: Mapping[str, Sheet],
+    reference: Mapping[str, Sheet],
+    comments: Mapping[str, Sheet],
+) -> list[Sheet]:
+    """A sheet for each file, from what `sheets_of` found for it in each of the three sources."""
+    sheets = []
+    for name, path in files.items():
+        own, second, said = (s.get(name, Sheet(name, path)) for s in (given, reference, comments))
+        sheets.append(replace(own, reference=second.events, comments=said.events))
+    return sheets
 
-    A table of one track goes with a single name, whatever it calls its track.
+
+def sheets_of(
+    given: pd.DataFrame | Detections, files: Mapping[str, Path], source: str
+) -> dict[str, Sheet]:
+    """The events, facts and grid that are given for each of these files, by its track's name.
+
+    A table of one track goes with a single file, whatever it calls its track.
 
     Raises:
-        FormatError: The table has none of the tracks. The message calls it `source`.
+        FormatError: None of the tracks is given. The message calls the table `source`.
     """
-    whole = tidy(table, source, UNLABELLED)
-    if "text" in table:
-        whole["text"] = table["text"].to_numpy()
-    tracks = split_tracks(whole)
-    if not tracks:
-        return dict.fromkeys(names, whole)
-    if same := pair_tracks(names, tracks):
-        return {name: tracks[other] for name, other in same.items()}
+    if not isinstance(given, Detections):
+        given = Detections(given, pd.DataFrame({"track": []}))
+    table = tidy(given.events, source, UNLABELLED)
+    if "text" in given.events:
+        table["text"] = given.events["text"].to_numpy()
+    if table.empty:
+        return {name: Sheet(name, path, table) for name, path in files.items()}
+    facts = _facts(given)
+    paths = {track: facts[track].get("path") for track in table["track"].unique()}
+    pairs = _pair(files, paths) or _only_pair(files, table, source)
+    events = split_tracks(table[table["track"].isin([*pairs.values()])])
+    return {
+        name: Sheet(
+            name,
+            files[name],
+            events[track],
+            facts=facts[track],
+            grid=given.grids.get(track),
+        )
+        for name, track in pairs.items()
+    }
+
+
+def known(facts: Mapping[Any, Any]) -> dict[str, Any]:
+    """The facts that are neither missing nor empty."""
+    return {name: value for name, value in facts.items() if pd.notna(value) and value != ""}
+
+
+def _facts(given: Detections) -> dict[str, dict[str, Any]]:
+    """Each track's facts. That a DJ's cues are `partial` is one, so that it is saved with them."""
+    common = {"partial": True} if given.events.attrs.get("partial") else {}
+    rows = given.tracks.to_dict("records")
+    return defaultdict(common.copy, {row["track"]: known(row) | common for row in rows})
+
+
+def _pair(files: Mapping[str, Path], paths: Mapping[str, str | None]) -> dict[str, str]:
+    """For each file, the track that has its path, or else its name, or else its folders and name.
+
+    Names alone would not do in a library's subfolder: they depend on what else is in the folder.
+    """
+    there = {track: path for track, path in paths.items() if path and os.path.isfile(path)}  # noqa: PTH113
+    located = {os.path.realpath(path): track for track, path in there.items()}
+    real = {name: os.path.realpath(path) for name, path in files.items()}
+    pairs = {name: located[path] for name, path in real.items() if path in located}
+    # If any file is where the labels say, then one that they have elsewhere is only a namesake.
+    tracks = [track for track in paths if not (pairs and track in there)]
+    by_name = pair_tracks([name for name in files if name not in pairs], tracks)
+    taken = set(by_name.values())
+    pairs |= by_name
+    rest = {str(path.absolute()): name for name, path in files.items() if name not in pairs}
+    by_folders = pair_tracks(rest, [track for track in tracks if track not in taken])
+    return pairs | {rest[path]: track for path, track in by_folders.items()}
+
+
+def _only_pair(files: Mapping[str, Path], table: pd.DataFrame, source: str) -> dict[str, str]:
+    names, tracks = [*files], [*table["track"].unique()]
     if len(names) > 1 or len(tracks) > 1:
-        raise FormatError(f"{source}: it has {some([*tracks], 'track')}, but not {some(names)}")
-    [(other, events)] = tracks.items()
-    if other and not table.attrs.get("track_from_file"):
-        warn(f"{source}: its only track, '{other}', is taken for '{names[0]}'")
-    return {names[0]: events}
+        raise FormatError(f"{source}: it has {some(tracks, 'track')}, but not {some(names)}")
+    if tracks[0] and not table.attrs.get("track_from_file"):
+        warn(f"{source}: its only track, '{tracks[0]}', is taken for '{names[0]}'")
+    return {names[0]: tracks[0]}

@@ -145,7 +145,8 @@ def test_a_folder_saves_no_track_that_nobody_has_labelled(view, track, tmp_path)
     (given := tmp_path / "given.csv").write_text("track,label,start\na,drop,3\n")
     player = view(music, "--events", given, "--link")
     player.press("j", "c")
-    assert player.download("#save-checked").read_text().splitlines()[1:] == ["b,,,,"]
+    [row] = player.download("#save-checked").read_text().splitlines()[1:]
+    assert row.startswith("b,,,,,")
     shutil.copy(player.download(), music)
     counts = [t.labels if t.labels is None else len(t.labels) for t in read_corpus(music)]
     assert counts == [1, 0, None]
@@ -153,4 +154,5 @@ def test_a_folder_saves_no_track_that_nobody_has_labelled(view, track, tmp_path)
 
 def test_a_label_file_of_the_first_version_still_opens(view, track, stored):
     player = view(track, "--events", stored / "page-labels-v1.csv")
-    assert player.download().read_bytes() == (stored / "page-labels-v1.csv").read_bytes()
+    first_columns = [row.split(",")[:5] for row in player.download().read_text().splitlines()]
+    assert [*map(",".join, first_columns)] == (stored / "page-labels-v1.csv").read_text().split()

@@ -1,6 +1,7 @@
 """The label file that the player page saves: events, and with each the facts about its track.
 
 A browser saves wherever it likes, so the file itself has to lead back to the audio and the grid.
+`partial` is "yes" for a track whose labels began as a DJ's cues, which mark only some events.
 Version 1 had only the first five columns, and is read like any other table of labels.
 """
 
@@ -11,11 +12,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
-from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
+from edmevents.beatgrid import BeatGrid, Piece
+from edmevents.errors import FormatError
 from edmevents.files import StrPath, printable
+from edmevents.formats.labels.native import grid_of
 from edmevents.formats.tables.spreadsheet import guard
 from edmevents.formats.tables.table import Table, parse_table
-from edmevents.formats.tables.times import MAX_SECONDS
 from edmevents.version import VERSION
 
 FORMAT = "edmevents-labels"
@@ -25,9 +27,7 @@ EVENT_COLUMNS = ("track", "label", "start", "end", "certainty", "confidence")
 # Each fact's column. In a table of events, "duration" would be the event's.
 _NUMBERS = {"duration": "track_duration", "tempo": "tempo", "outro": "outro"}
 _TEXTS = ("artist", "title")
-COLUMNS = (*EVENT_COLUMNS, "path", *_TEXTS, *_NUMBERS.values(), "grid", "format")
-
-_MOST_BEATS = 1_000_000  # several times those of the longest recording that is decoded
+COLUMNS = (*EVENT_COLUMNS, "path", *_TEXTS, *_NUMBERS.values(), "grid", "partial", "format")
 
 Facts = dict[str, Any]
 
@@ -40,6 +40,7 @@ def fact_cells(facts: Mapping[str, Any], grid: BeatGrid | None) -> list[str]:
         *map(guard, texts),
         *("" if n is None or math.isnan(n) else str(round(n, 6)) for n in numbers),
         guard(" / ".join(" ".join(map(str, piece)) for piece in grid.pieces)) if grid else "",
+        "yes" if facts.get("partial") else "",
         f"{FORMAT}-{FORMAT_VERSION}",
     ]
 
@@ -64,9 +65,10 @@ def track_facts(text: str, path: StrPath) -> tuple[list[Facts], dict[str, BeatGr
         {"track": track, "path": _path(cells["path"][row])}
         | {name: cells[name][row] for name in _TEXTS}
         | {name: float(values[row]) for name, values in numbers.items()}
+        | ({"partial": True} if cells["partial"][row] else {})
         for track, row in rows.items()
     ]
-    return facts, {track: _grid(table, row) for track, row in rows.items() if cells["grid"][row]}
+    return facts, {track: grid for track, row in rows.items() if (grid := _grid(table, row))}
 
 
 def _is_saved(table: Table, row: int) -> bool:
@@ -77,21 +79,14 @@ def _is_saved(table: Table, row: int) -> bool:
     return name == FORMAT
 
 
-def _grid(table: Table, row: int) -> BeatGrid:
+def _grid(table: Table, row: int) -> BeatGrid | None:
     """From "START TEMPO NUMBER BEATS / ...", which has the fields of each piece."""
-    fields = [piece.split() for piece in table.columns["grid"][row].split("/")]
+    fields = [piece.split() for piece in table.columns["grid"][row].split("/") if piece]
     try:
-        pieces = tuple(Piece(float(s), float(t), int(n), int(b)) for s, t, n, b in fields)
-    except ValueError:
-        pieces = ()
-    if not pieces or not all(map(_is_sound, pieces)) or sum(p.beats for p in pieces) > _MOST_BEATS:
-        raise table.error(row, "the grid is broken; empty its cells, and it is found again")
-    return BeatGrid(pieces)
-
-
-def _is_sound(piece: Piece) -> bool:
-    timed = abs(piece.start) <= MAX_SECONDS and 1 <= piece.tempo < math.inf
-    return timed and 1 <= piece.number <= BEATS_PER_BAR and piece.beats > 0
+        pieces = [Piece(float(s), float(t), int(n), int(b))._asdict() for s, t, n, b in fields]
+        return grid_of({"track": table.columns["track"][row], "grid": pieces}, table.path)
+    except (ValueError, FormatError):
+        raise table.error(row, "the grid is malformed; empty its column to do without") from None
 
 
 def _path_cell(path: Path) -> str:

@@ -3,12 +3,14 @@
 // An event is {id, label, start, end, confidence, unsure}. Neither an event nor a list of them is
 // changed in place, so a step of the history only has to keep the list that it replaced.
 
-import { page, say } from "./dom.js";
-import { clamp, count, describe, labelFile } from "./text.js";
+import { byId, page, say } from "./dom.js";
+import { Grid } from "./grid.js";
+import { clamp, count, describe, describeOn, labelFile } from "./text.js";
 
 const SHORTEST = 0.01; // seconds: a dragged interval never turns into a point
 const TOUCHING = 0.05; // seconds: an interval that ends this near a point moves with it
-const NEW_LENGTH = 8; // seconds of an added interval
+const NEW_LENGTH = 8; // seconds of an added interval,
+const NEW_BEATS = 16; // or its beats, where there is a grid
 
 const millisecond = (seconds) => Math.round(seconds * 1000) / 1000;
 const inOrder = (a, b) => a.start - b.start || a.end - b.end || a.id - b.id;
@@ -19,7 +21,8 @@ export const isPoint = (event) => event.end === event.start;
 /** Fires "track" when another track is shown, and "change" when anything here has changed. */
 export class Editor extends EventTarget {
   tracks = page.tracks;
-  track = this.tracks[0];
+  order = this.tracks; // the same, as the user goes through them
+  track;
   unsaved = new Set(); // the tracks that changed since they were last saved
   #selected = null;
   #ids = 0;
@@ -29,14 +32,24 @@ export class Editor extends EventTarget {
   constructor() {
     super();
     for (const track of this.tracks) {
+      track.grid = track.pieces && new Grid(track.pieces);
       track.labelled = track.events !== null;
       track.events = this.#numbered(track.events ?? []);
       track.checked = false; // the user has been through it
       track.touched = false; // it differs from what the page came with
     }
+    this.sort(page.leastSureFirst);
+    this.track = this.order[0];
     this.#restoreDraft();
   }
 
+  /** A track that no label file names, and nobody has checked, is not known to have no events. */
+  get knownTracks() {
+    return this.tracks.filter((track) => track.labelled || track.checked);
+  }
+  get checkedTracks() {
+    return this.tracks.filter((track) => track.checked);
+  }
   get selected() {
     return this.track.events.find(({ id }) => id === this.#selected);
   }
@@ -45,6 +58,11 @@ export class Editor extends EventTarget {
   }
   get canRedo() {
     return this.#undone.length > 0;
+  }
+
+  sort(leastSureFirst) {
+    const doubt = (track) => (leastSureFirst ? (track.doubt ?? -1) : 0);
+    this.order = this.tracks.toSorted((a, b) => doubt(b) - doubt(a));
   }
 
   show(track, event = null) {
@@ -59,14 +77,35 @@ export class Editor extends EventTarget {
     if (event?.id !== this.#selected) this.show(this.track, event);
   }
 
+  /** The beat or the bar line nearest to a time, or the time itself, as "Snap to" says. */
+  snapped(time) {
+    const { grid } = this.track;
+    const unit = byId("snap").value;
+    if (!grid || !unit) return time;
+    return unit === "bars" ? grid.nearestDownbeat(time) : grid.nearestBeat(time);
+  }
+
   /** Add an event of one of `page.labels`. An interval ends at the next event, if that is near. */
   add({ name, point }, time) {
-    const start = millisecond(clamp(time, 0, this.track.duration - (point ? 0 : SHORTEST)));
-    const next = this.track.events.find((event) => event.start > start + 1)?.start;
-    const reach = next < start + 4 * NEW_LENGTH ? next : start + NEW_LENGTH;
-    const end = point ? start : millisecond(Math.min(reach, this.track.duration));
-    const [event] = this.#numbered([{ label: name, start, end, confidence: null, unsure: false }]);
-    this.commit([...this.track.events, event], event, `Added ${describe(event)}`);
+    const { duration, events, grid } = this.track;
+    const start = millisecond(clamp(this.snapped(time), 0, duration - (point ? 0 : SHORTEST)));
+    const next = events.find((event) => event.start > start + 1)?.start;
+    const usual = grid ? grid.seconds(grid.position(start) + NEW_BEATS) : start + NEW_LENGTH;
+    const reach = next < start + 4 * NEW_LENGTH ? next : usual;
+    this.insert({
+      label: name,
+      start,
+      end: point ? start : millisecond(Math.min(reach, duration)),
+    });
+  }
+
+  insert({ label, start, end }) {
+    const [event] = this.#numbered([{ label, start, end, confidence: null, unsure: false }]);
+    this.commit(
+      [...this.track.events, event],
+      event,
+      `Added ${describeOn(this.track.grid, event)}`,
+    );
   }
 
   remove(event) {
@@ -77,13 +116,26 @@ export class Editor extends EventTarget {
   update(event, changes) {
     const events = this.changed(event, changes);
     const now = events.find(({ id }) => id === event.id);
-    this.commit(events, now, `Now ${describe(now)}${now.unsure ? ", unsure" : ""}`);
+    this.commit(
+      events,
+      now,
+      `Now ${describeOn(this.track.grid, now)}${now.unsure ? ", unsure" : ""}`,
+    );
+  }
+
+  /** Move an event to a time, or not at all if the track ends before it gets there. */
+  moveExactly(event, time) {
+    const times = this.moved(event, "whole", time);
+    if (Math.abs(times.start - time) < TOUCHING) this.update(event, times);
+    else say("The track ends there");
   }
 
   /** The track's events with one of them changed. A build stays tied to its drop. */
   changed(event, changes) {
     const now = { ...event, ...changes };
     [now.start, now.end] = [millisecond(now.start), millisecond(now.end)];
+    // The model's confidence was in another event.
+    if (now.label !== event.label || now.start !== millisecond(event.start)) now.confidence = null;
     const carries = isPoint(event) && isPoint(now) && now.start !== event.start;
     return this.track.events.map((other) => {
       if (other.id === event.id) return now;
@@ -94,11 +146,18 @@ export class Editor extends EventTarget {
 
   /** The times of an event whose "start", "end" or "whole" is taken to `time`. */
   moved(event, part, time) {
-    const { duration } = this.track;
-    if (part === "whole" || isPoint(event)) {
-      const length = event.end - event.start;
-      const start = clamp(time, 0, duration - length);
-      return { start, end: start + length };
+    const { duration, grid } = this.track;
+    if (isPoint(event)) {
+      const start = clamp(time, 0, duration);
+      return { start, end: start };
+    }
+    if (part === "whole") {
+      const start = clamp(time, 0, duration - (event.end - event.start));
+      // Across a change of tempo, it keeps its length in beats.
+      const end = grid
+        ? grid.seconds(grid.position(start) + grid.position(event.end) - grid.position(event.start))
+        : start + event.end - event.start;
+      return { start, end: Math.min(end, duration) };
     }
     return part === "start"
       ? { start: clamp(time, 0, event.end - SHORTEST) }
@@ -128,7 +187,7 @@ export class Editor extends EventTarget {
     for (const track of tracks) this.unsaved.delete(track);
     this.#storeDraft();
     this.dispatchEvent(new Event("change"));
-    return labelFile(tracks, page.labels);
+    return labelFile(tracks, page);
   }
 
   #numbered(events) {

@@ -1,7 +1,7 @@
 // The list of a folder's tracks, each with a small waveform and its stops.
 
-import { byId, fill, make, reveal } from "./dom.js";
-import { count } from "./text.js";
+import { byId, fill, make, page, reveal } from "./dom.js";
+import { count, titleOf } from "./text.js";
 import { drawWaveform } from "./waveform.js";
 
 export class Index {
@@ -22,20 +22,12 @@ export class Index {
         this.#draw(track);
       }
     });
-    fill(
-      byId("index").querySelector("ol"),
-      editor.tracks.map((track) => {
-        const parts = [make("b", { dir: "auto" }, track.name), " ", make("small"), make("canvas")];
-        const button = make(
-          "button",
-          { track, title: track.name, onclick: () => this.#open(track) },
-          ...parts,
-        );
-        this.#buttons.set(track, button);
-        watcher.observe(button);
-        return make("li", {}, button);
-      }),
-    );
+    for (const track of editor.tracks) {
+      const button = this.#newButton(track);
+      make("li", {}, button);
+      this.#buttons.set(track, button);
+      watcher.observe(button);
+    }
     const drawAll = () => {
       editor.tracks.forEach((track) => this.#draw(track));
       this.#drawTitle();
@@ -47,20 +39,54 @@ export class Index {
     editor.addEventListener("track", () => this.#markCurrent());
     byId("target").addEventListener("change", drawAll);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
-    byId("search").oninput = ({ target }) => {
-      const wanted = folded(target.value);
-      for (const [{ name }, button] of this.#buttons)
-        button.parentElement.hidden = !folded(name).includes(wanted);
+    byId("search").oninput = ({ target }) => this.#search(target.value);
+    byId("sorting").hidden = editor.tracks.every(({ doubt }) => doubt === null);
+    byId("least-sure").checked = page.leastSureFirst;
+    byId("least-sure").onchange = ({ target }) => {
+      editor.sort(target.checked);
+      editor.show(editor.order[0]);
+      this.#arrange();
+      drawAll();
     };
+    this.#arrange();
     drawAll();
-    this.#markCurrent();
   }
 
   /** Open the next (1) or previous (-1) track. */
   step(direction) {
-    const { tracks, track } = this.#editor;
-    const other = tracks[tracks.indexOf(track) + direction];
+    const { order, track } = this.#editor;
+    const other = order[order.indexOf(track) + direction];
     if (other) this.#open(other);
+  }
+
+  #newButton(track) {
+    return make(
+      "button",
+      { track, title: `${titleOf(track)}\n${track.name}`, onclick: () => this.#open(track) },
+      make("b", { dir: "auto" }, track.title ?? track.name),
+      " ",
+      make("small"),
+      " ",
+      make("span", { dir: "auto" }, track.artist ?? ""),
+      " ",
+      make("small"),
+      make("canvas"),
+    );
+  }
+
+  #arrange() {
+    const items = this.#editor.order.map((track) => this.#buttons.get(track).parentElement);
+    fill(byId("index").querySelector("ol"), items);
+    this.#markCurrent();
+  }
+
+  /** Leave the tracks that have every word in their artist, title or name. */
+  #search(text) {
+    const words = folded(text).split(/\s+/);
+    for (const [track, button] of this.#buttons) {
+      const names = folded(`${titleOf(track)} ${track.name}`);
+      button.parentElement.hidden = !words.every((word) => names.includes(word));
+    }
   }
 
   #open(track) {
@@ -80,8 +106,10 @@ export class Index {
   }
 
   #draw(track) {
-    const [, summary, canvas] = this.#buttons.get(track).children;
+    const [, summary, , doubt, canvas] = this.#buttons.get(track).children;
     summary.textContent = (track.checked ? "✓ " : "") + this.#counted([track]);
+    const ranked = byId("least-sure").checked && track.doubt !== null;
+    doubt.textContent = ranked ? `≈ ${track.doubt.toFixed(1)} errors` : "";
     if (this.#inSight.has(track))
       drawWaveform(canvas, track, { events: this.#player.stops(track) });
   }
@@ -96,4 +124,5 @@ const folded = (text) =>
   text
     .normalize("NFD")
     .replace(/\p{Mark}/gu, "")
-    .toLowerCase();
+    .toLowerCase()
+    .replaceAll("–", "-");

@@ -1,9 +1,9 @@
 // The marks on the time axis: events to drag, and the reference and comments to click.
 // They are for the pointer; tables.js offers the same to the keyboard and to screen readers.
 
-import { byId, colourOf, fill, make, page, styled } from "./dom.js";
+import { byId, colourOf, fill, make, page, say, styled } from "./dom.js";
 import { isPoint } from "./editor.js";
-import { describe } from "./text.js";
+import { describeOn } from "./text.js";
 import { follow } from "./timeline.js";
 
 const SNAP_PIXELS = 6;
@@ -59,13 +59,13 @@ export class Lanes {
   }
 
   #drawContext() {
-    const { reference, comments } = this.#editor.track;
+    const { reference, comments, grid, outro, duration } = this.#editor.track;
     const draw = (lane, events, element) => {
       lane.parentElement.hidden = !events;
       fill(
         lane,
         (events ?? []).map((event, i) => {
-          const title = describe(event) + (event.text ? `: ${event.text}` : "");
+          const title = describeOn(grid, event) + (event.text ? `: ${event.text}` : "");
           return Object.assign(element(event, i), {
             title,
             onclick: () => this.#player.jump(event),
@@ -73,7 +73,9 @@ export class Lanes {
         }),
       );
     };
-    draw(byId("reference-lane"), reference, chip);
+    byId("outro").hidden = outro === null;
+    place(byId("outro"), { start: outro, end: duration });
+    draw(byId("reference-lane"), reference, (event) => chip(event, grid));
     draw(byId("comment-lane"), comments, (event, i) => styled(mark(event), { tier: i % TIERS }));
   }
 
@@ -93,8 +95,9 @@ export class Lanes {
   }
 
   #handle(event) {
-    const element = chip(event);
-    element.title = describe(event);
+    const { grid } = this.#editor.track;
+    const element = chip(event, grid);
+    element.title = describeOn(grid, event);
     for (const edge of isPoint(event) ? [] : ["start", "end"]) {
       element.appendChild(make("i")).dataset.edge = edge;
     }
@@ -111,9 +114,7 @@ export class Lanes {
     }
     const part = press.target.dataset.edge ?? "whole";
     const origin = part === "end" ? event.end : event.start;
-    const edges = editor.track.events
-      .flatMap((other) => (other === event ? [] : [other.start, other.end]))
-      .filter((time) => Math.abs(time - origin) > timeline.seconds(SNAP_PIXELS));
+    const snap = this.#snapper(event, origin);
     const preview = (events) => {
       for (const each of events)
         this.#marks.get(each.id)?.forEach((element) => place(element, each));
@@ -124,8 +125,8 @@ export class Lanes {
       click,
       move: (pixels, { altKey }) => {
         const time = origin + timeline.seconds(pixels);
-        const near = edges.find((edge) => Math.abs(edge - time) < timeline.seconds(SNAP_PIXELS));
-        times = editor.moved(event, part, altKey ? time : (near ?? time));
+        times = editor.moved(event, part, altKey ? time : snap(time));
+        say(describeOn(editor.track.grid, { ...event, ...times }));
         timeline.held = true;
         preview(editor.changed(event, times));
       },
@@ -139,6 +140,20 @@ export class Lanes {
       },
     });
   }
+
+  /** Where a time dragged from `origin` lands: on a neighbour's end close by, else on the grid. */
+  #snapper(event, origin) {
+    const editor = this.#editor;
+    const { events, grid } = editor.track;
+    if (grid && !byId("snap").value) return (time) => time;
+    const close = (a, b) => Math.abs(a - b) < this.#timeline.seconds(SNAP_PIXELS);
+    const edges = events
+      .flatMap((other) => (other === event ? [] : [other.start, other.end]))
+      .filter((edge) => !close(edge, origin));
+    // From afar, a beat is too narrow to aim at, and the bar line is the likelier aim.
+    const magnets = (time) => (grid ? [...edges, grid.nearestDownbeat(time)] : edges);
+    return (time) => magnets(time).find((magnet) => close(magnet, time)) ?? editor.snapped(time);
+  }
 }
 
 const place = (element, { start, end }) => styled(element, { start, end });
@@ -148,10 +163,11 @@ function mark(event) {
   return styled(place(element, event), { colour: colourOf(event.label) });
 }
 
-function chip(event) {
+function chip(event, grid) {
   const element = mark(event);
   element.classList.add("chip");
   element.classList.toggle("unsure", event.unsure);
-  element.append(make("span", {}, event.label));
+  const length = grid && !isPoint(event) ? [make("small", {}, ` ${grid.length(event)}`)] : [];
+  element.append(make("span", {}, event.label, ...length));
   return element;
 }

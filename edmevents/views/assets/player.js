@@ -1,7 +1,7 @@
 // Sound: playing, seeking, and jumping from event to event across the tracks.
 
 import { byId, fromBase64, say } from "./dom.js";
-import { clamp, describe } from "./text.js";
+import { clamp, describeOn, titleOf } from "./text.js";
 
 const GRACE = 3; // seconds after an event in which "previous" goes to the one before it
 
@@ -62,17 +62,17 @@ export class Player extends EventTarget {
 
   /** Play from the lead-in before an event: one of the track's own, a reference or a comment. */
   jump(event, track = this.#editor.track) {
-    const name = track === this.#editor.track ? "" : `${track.name}: `;
+    const name = track === this.#editor.track ? "" : `${titleOf(track)}: `;
     this.#editor.show(track, event);
     this.seek(event.start - this.leadIn);
     this.#cue = event;
     this.#play();
-    say(name + describe(event));
+    say(name + describeOn(track.grid, event));
   }
 
   /** Jump to the next (1) or previous (-1) stop, in this track or beyond. False if there is none. */
   step(direction) {
-    const { tracks, track } = this.#editor;
+    const { order: tracks, track } = this.#editor;
     const nearest = direction > 0 ? 0 : -1;
     for (let i = tracks.indexOf(track); tracks[i]; i += direction) {
       const stops = tracks[i] === track ? this.#beyond(direction) : this.stops(tracks[i]);

@@ -1,8 +1,10 @@
-// The events as a table to edit, and the reference and the comments as lists.
+// The events as a table to edit, and the near misses, reference and comments as lists.
 
 import { byId, colourOf, fill, make, page, reveal, say, styled } from "./dom.js";
 import { isPoint } from "./editor.js";
 import { clock, describe, parseClock } from "./text.js";
+
+const SAME = 3; // seconds within which an event of its label settles a near miss
 
 const field = (row, name) => row.querySelector(`[name=${name}]`);
 
@@ -11,6 +13,7 @@ export class Tables {
   #player;
   #body = byId("events").tBodies[0];
   #refocusing = false; // the focus is being put back, which selects nothing
+  #compared = null; // the list of events that the near misses were last compared with
   #rows = new Map(); // by event id. A row outlives changes to its event, and so keeps the focus.
 
   constructor(editor, player) {
@@ -25,7 +28,10 @@ export class Tables {
       );
       byId("adders").append(styled(button, { colour: label.colour }));
     });
-    editor.addEventListener("change", () => this.#drawEvents());
+    editor.addEventListener("change", () => {
+      this.#drawEvents();
+      this.#drawNearMisses();
+    });
     editor.addEventListener("track", () => this.#drawLists());
     this.#drawLists();
   }
@@ -113,6 +119,9 @@ export class Tables {
     field(row, "start").value = clock(event.start, 2);
     field(row, "end").value = isPoint(event) ? "" : clock(event.end, 2);
     field(row, "unsure").checked = event.unsure;
+    const { grid } = this.#editor.track;
+    row.querySelector(".bar b").textContent = grid?.place(event.start) ?? "";
+    row.querySelector(".bar span").textContent = grid && !isPoint(event) ? grid.length(event) : "";
     row.querySelector(".confidence span").textContent = event.confidence?.toFixed(2) ?? "";
     for (const control of row.querySelectorAll("[name]")) {
       control.ariaLabel = `${control.name}: ${describe(event)}`;
@@ -120,25 +129,44 @@ export class Tables {
   }
 
   #drawLists() {
-    for (const name of ["reference", "comments"]) {
-      const events = this.#editor.track[name] ?? [];
-      byId(name).hidden = !events.length;
-      fill(
-        byId(name).querySelector("ol"),
-        events.map((event) => this.#item(event, name === "reference" ? 1 : 0)),
-      );
-    }
+    const { reference, comments } = this.#editor.track;
+    const name = ({ label, unsure }) => label + (unsure ? " (unsure)" : "");
+    drawList("reference", reference, (event) => [this.#jumper(event, 1, name(event))]);
+    drawList("comments", comments, (event) => [this.#jumper(event, 0, event.text || name(event))]);
   }
 
-  #item(event, decimals) {
+  /** What the model nearly marked, and the track still lacks. */
+  #drawNearMisses() {
+    const { events, nearMisses } = this.#editor.track;
+    if (this.#compared === events) return;
+    this.#compared = events;
+    const lacking = (miss) =>
+      !events.some(
+        ({ label, start }) => label === miss.label && Math.abs(start - miss.start) < SAME,
+      );
+    drawList("near-misses", nearMisses?.filter(lacking), (miss) => [
+      this.#jumper(miss, 0, `${miss.label}, ${miss.confidence.toFixed(2)}`),
+      make(
+        "button",
+        { ariaLabel: `Add ${describe(miss)}`, onclick: () => this.#editor.insert(miss) },
+        "Add",
+      ),
+    ]);
+  }
+
+  #jumper(event, decimals, words) {
     const times = isPoint(event) ? [event.start] : [event.start, event.end];
     const time = make("time", {}, times.map((seconds) => clock(seconds, decimals)).join(" – "));
-    const text = make(
-      "span",
-      { dir: "auto" },
-      event.text || event.label + (event.unsure ? " (unsure)" : ""),
-    );
-    const button = make("button", { onclick: () => this.#player.jump(event) }, time, " ", text);
-    return make("li", {}, styled(button, { colour: colourOf(event.label) }));
+    const properties = { className: "jumper", onclick: () => this.#player.jump(event) };
+    const button = make("button", properties, time, " ", make("span", { dir: "auto" }, words));
+    return styled(button, { colour: colourOf(event.label) });
   }
+}
+
+function drawList(id, events, controls) {
+  byId(id).hidden = !events?.length;
+  fill(
+    byId(id).querySelector("ol"),
+    (events ?? []).map((event) => make("li", {}, ...controls(event))),
+  );
 }

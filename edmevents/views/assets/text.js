@@ -22,18 +22,36 @@ export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "
 
 export const describe = (event) => `${event.label} at ${clock(event.start, 2)}`;
 
+/** The same, with its bar and its length in bars if there is a grid. */
+export function describeOn(grid, event) {
+  const bars = grid
+    ? [`bar ${grid.place(event.start)}`, event.end > event.start && grid.length(event)]
+    : [];
+  return [describe(event), ...bars].filter(Boolean).join(", ");
+}
+
+/** "Artist – Title" as far as the tags go; the track's name stands in for a title. */
+export const titleOf = ({ name, artist, title }) =>
+  [artist, title ?? name].filter(Boolean).join(" – ");
+
 const quoted = (text) => (/[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
 
 /**
- * The label file of these tracks. A track without events is a row with only its name.
- * The `cell` of a track or a label is its name, guarded so that no spreadsheet runs it.
+ * The label file of these tracks, as formats/labels/saved.py reads it. A track without events is
+ * a row with only its name and facts. Each `cell` comes guarded, so that no spreadsheet runs it.
  */
-export function labelFile(tracks, labels) {
-  const cells = new Map(labels.map(({ name, cell }) => [name, quoted(cell)]));
-  const row = ({ label, start, end, unsure }) =>
-    [cells.get(label), start.toFixed(3), end.toFixed(3), unsure ? "unsure" : "sure"].join(",");
-  const rows = tracks.flatMap(({ cell, events }) =>
-    (events.length ? events.map(row) : [",,,"]).map((rest) => `${quoted(cell)},${rest}\n`),
+export function labelFile(tracks, { labels, columns }) {
+  const cells = new Map(labels.map(({ name, cell }) => [name, cell]));
+  const eventCells = ({ label, start, end, unsure, confidence }) => [
+    cells.get(label),
+    start.toFixed(3),
+    end.toFixed(3),
+    unsure ? "unsure" : "sure",
+    String(confidence ?? ""),
+  ];
+  const none = Array(5).fill("");
+  const rows = tracks.flatMap(({ cell, events, factCells }) =>
+    (events.length ? events.map(eventCells) : [none]).map((own) => [cell, ...own, ...factCells]),
   );
-  return `track,label,start,end,certainty\n${rows.join("")}`;
+  return [columns, ...rows].map((row) => `${row.map(quoted).join(",")}\n`).join("");
 }

@@ -1,13 +1,12 @@
-// The time axis: which seconds are in view, and the ruler, waveform and playhead over them.
+// The time axis: which seconds are in view, and the rulers, waveform and playhead over them.
 
-import { byId, fill, make, styled } from "./dom.js";
-import { clamp, clock } from "./text.js";
+import { byId, styled } from "./dom.js";
+import { drawRulers } from "./rulers.js";
+import { clamp } from "./text.js";
 import { drawWaveform } from "./waveform.js";
 
 const NARROWEST = 2; // seconds in view at the closest zoom
 const LONG = 1200; // seconds: a longer recording, such as a mix, opens with half of this in view
-const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
-const TICK_PIXELS = 70;
 const SLACK = 4; // pixels that a pointer may move and still click
 
 /** Follow a pressed pointer: `move(pixels, event)` once it drags, then `drop()`, or `click()`. */
@@ -52,7 +51,8 @@ export class Timeline extends EventTarget {
     player.addEventListener("seek", () => (this.#following = true));
     player.addEventListener("time", () => this.#keepUp());
     byId("target").addEventListener("change", () => this.#drawOverview());
-    byId("wave").onpointerdown = byId("ruler").onpointerdown = (press) => this.#press(press);
+    for (const id of ["wave", "ruler", "bars"])
+      byId(id).onpointerdown = (press) => this.#press(press);
     byId("overview").onpointerdown = (press) => this.#pressOverview(press);
     byId("timeline").addEventListener("wheel", (turn) => this.#wheel(turn), { passive: false });
     const redraw = () => {
@@ -94,7 +94,7 @@ export class Timeline extends EventTarget {
     this.#following = this.#inView();
     styled(byId("timeline"), { from: this.from, span: this.span });
     drawWaveform(byId("wave").querySelector("canvas"), track, { from: this.from, span: this.span });
-    this.#drawRuler();
+    drawRulers(track, this);
     this.#drawPlayhead();
     const whole = this.span === track.duration;
     const percent = (seconds) => `${(100 * seconds) / track.duration}%`;
@@ -115,21 +115,6 @@ export class Timeline extends EventTarget {
   #drawPlayhead() {
     const pixels = ((this.#player.time - this.from) / this.span) * this.width;
     byId("playhead").style.transform = `translateX(${pixels - 1}px)`;
-  }
-
-  #drawRuler() {
-    const step = TICKS.find((tick) => tick >= this.seconds(TICK_PIXELS)) ?? TICKS.at(-1);
-    const ticks = [];
-    for (let i = Math.ceil(this.from / step); i * step < this.from + this.span; i++) {
-      const fits = i * step < this.from + this.span - this.seconds(TICK_PIXELS / 2);
-      const tick = make(
-        "div",
-        { className: "mark" },
-        fits ? clock(i * step, step < 1 ? 1 : 0) : "",
-      );
-      ticks.push(styled(tick, { start: i * step, end: i * step }));
-    }
-    fill(byId("ruler"), ticks);
   }
 
   #drawOverview() {

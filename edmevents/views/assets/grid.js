@@ -1,0 +1,110 @@
+// A track's beats and bars, counted as in beatgrid.py.
+
+import { clamp, count } from "./text.js";
+
+export const BEATS_PER_BAR = 4;
+const QUARTERS = ["", "¼", "½", "¾"];
+
+export class Grid {
+  beats = []; // {time, number, bar}; the number in the bar is from 1, and an upbeat is in bar 0
+  #periods; // seconds of a beat before the first beat, and after the last
+
+  /** From pieces of constant tempo, each [start, tempo, number, beats]. */
+  constructor(pieces) {
+    let bar = 0;
+    for (const [start, tempo, first, length] of pieces) {
+      for (let i = 0; i < length; i++) {
+        const number = ((first - 1 + i) % BEATS_PER_BAR) + 1;
+        if (number === 1) bar++;
+        this.beats.push({ time: start + (i * 60) / tempo, number, bar });
+      }
+    }
+    this.#periods = [pieces[0], pieces.at(-1)].map(([, tempo]) => 60 / tempo);
+  }
+
+  /** A time as a fractional index of beats. Beyond its ends, the grid goes on. */
+  position(time) {
+    let [low, high] = [0, this.beats.length - 1];
+    while (low < high) {
+      const middle = Math.ceil((low + high) / 2);
+      if (this.beats[middle].time <= time) low = middle;
+      else high = middle - 1;
+    }
+    const past = time - this.beats[low].time;
+    return low + past / this.#period(past < 0 ? -1 : low);
+  }
+
+  /** The inverse of `position`. */
+  seconds(position) {
+    const index = this.#within(Math.floor(position));
+    return this.beats[index].time + (position - index) * this.#period(position < 0 ? -1 : index);
+  }
+
+  /** The beats from one time to another. */
+  between(from, to) {
+    const first = Math.max(Math.ceil(this.position(from)), 0);
+    return this.beats.slice(first, Math.max(Math.floor(this.position(to)) + 1, 0));
+  }
+
+  nearestBeat(time) {
+    return this.seconds(Math.round(this.position(time)));
+  }
+
+  nearestDownbeat(time) {
+    const index = Math.floor(this.position(time));
+    const [before, after] = [this.#seek(index + 1, -1, 1), this.#seek(index, 1, 1)];
+    return time - before <= after - time ? before : after;
+  }
+
+  /** The beat after (1) or before (-1) the one nearest to a time. */
+  nextBeat(time, direction) {
+    return this.seconds(Math.round(this.position(time)) + direction);
+  }
+
+  /** The same beat of the next (1) or previous (-1) bar, even if this bar is cut short. */
+  nextBar(time, direction) {
+    const index = Math.round(this.position(time));
+    return this.#seek(index, direction, this.#number(index));
+  }
+
+  /** The bar of the nearest beat: "17" on its downbeat, and "17.3" on its third beat. */
+  place(time) {
+    const { bar, number } = this.beats[this.#within(Math.round(this.position(time)))];
+    return number === 1 ? `${bar}` : `${bar}.${number}`;
+  }
+
+  /** The beat that is sounding at a time. */
+  beatAt(time) {
+    return this.beats[this.#within(Math.floor(this.position(time)))];
+  }
+
+  /** An interval's length to the nearest beat, as "8 bars", "7½ bars" or "3 beats". */
+  length({ start, end }) {
+    const beats = Math.round(this.position(end) - this.position(start));
+    if (beats < BEATS_PER_BAR) return count(beats, "beat");
+    const [bars, rest] = [Math.floor(beats / BEATS_PER_BAR), beats % BEATS_PER_BAR];
+    return rest ? `${bars}${QUARTERS[rest]} bars` : count(bars, "bar");
+  }
+
+  #within(index) {
+    return clamp(index, 0, this.beats.length - 1);
+  }
+
+  #period(index) {
+    const [beat, next] = [this.beats[index], this.beats[index + 1]];
+    return beat && next ? next.time - beat.time : this.#periods[beat ? 1 : 0];
+  }
+
+  #number(index) {
+    const known = this.#within(index);
+    const counted = (this.beats[known].number - 1 + index - known) % BEATS_PER_BAR;
+    return ((counted + BEATS_PER_BAR) % BEATS_PER_BAR) + 1;
+  }
+
+  /** The time of the first beat beyond `index` that has this number in its bar. */
+  #seek(index, direction, number) {
+    do index += direction;
+    while (this.#number(index) !== number);
+    return this.seconds(index);
+  }
+}
