@@ -18,3 +18,21 @@ def group_folds(groups: Sequence[str] | np.ndarray, count: int, seed: int = 0) -
         fold[group] = filled.argmin()
         filled[fold[group]] += sizes[group]
     return fold[member]
+
+
+def held_out(y: np.ndarray, groups: np.ndarray, count: int, seed: int) -> list[np.ndarray]:
+    """Masks of up to `count` folds of whole groups, each with some of the rarer class (0 or 1).
+
+    Every fold leaves both classes to train on. Where that cannot be, there are no folds.
+    """
+    rare = np.isin(groups, groups[y == np.bincount(y, minlength=2).argmin()])
+    count = min(count, len(np.unique(groups[rare])))
+    if count < 2:
+        return []
+    fold = np.zeros(len(y), int)
+    fold[rare] = group_folds(groups[rare], count, seed)
+    if not rare.all():
+        fold[~rare] = count - 1 - group_folds(groups[~rare], count, seed)
+    masks = [fold == index for index in range(count)]
+    masks = [mask for mask in masks if np.ptp(y[~mask])]
+    return masks if len(masks) > 1 else []

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -24,12 +25,16 @@ class Machine:
 
     def decide(self, X: np.ndarray) -> np.ndarray:
         """For each row, above 0 if it is of the positive class, and ±1 on the margins."""
-        rows, vectors = ((a - self.mean) / self.scale for a in (X[:, self.columns], self.vectors))
-        return np.exp(-self.gamma * squared_distances(rows, vectors)) @ self.weights + self.bias
+        distances = squared_distances((X[:, self.columns] - self.mean) / self.scale, self._scaled)
+        return np.exp(-self.gamma * distances) @ self.weights + self.bias
+
+    @cached_property
+    def _scaled(self) -> np.ndarray:
+        return (self.vectors - self.mean) / self.scale
 
     def arrays(self, prefix: str) -> dict[str, np.ndarray]:
         """The machine, for a model file."""
-        return {prefix + name: array for name, array in vars(self).items()}
+        return {prefix + field.name: getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray], prefix: str, features: int) -> Self:
@@ -37,7 +42,7 @@ class Machine:
         machine = cls(**{field.name: arrays[prefix + field.name] for field in fields(cls)})
         count, width = machine.vectors.shape
         shapes = [(width,)] * 3 + [(count, width), (count,), (), ()]
-        for (name, array), shape in zip(vars(machine).items(), shapes, strict=True):
+        for (name, array), shape in zip(machine.arrays("").items(), shapes, strict=True):
             kind = "i" if name == "columns" else "f"
             if array.shape != shape or array.dtype.kind != kind or not np.isfinite(array).all():
                 raise ValueError(f"{prefix}{name} has the wrong shape, type or values")

@@ -11,19 +11,33 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from edmevents.errors import UsageError
 
+_BLOCK = 64  # columns that are sorted together, so that they stay in the processor's cache
+
 
 def sd_scores(X: np.ndarray, y: np.ndarray, bins: int = 12) -> np.ndarray:
     """For each column, Σ p(bin, class)² / (p(bin) p(class)) − 1, which is χ² / N.
 
     The bins hold about equal counts, and equal values share one. 0 means independent.
     """
-    last = -(-np.arange(1, bins + 1) * len(X) // bins) - 1
-    tops = np.sort(X.T.copy())[:, last].T.copy()
-    classes = [X[y == label] for label in np.unique(y)]
-    up_to = [[(rows <= top).sum(0, dtype=np.int32) for top in tops] for rows in classes]
+    _, classes = np.unique(y, return_inverse=True)
+    blocks = (X[:, first : first + _BLOCK].T.copy() for first in range(0, X.shape[1], _BLOCK))
+    up_to = np.concatenate([_counts_up_to(block, classes, bins) for block in blocks], axis=2)
     counts = np.diff(up_to, axis=1, prepend=0).astype(float)  # classes × bins × columns
     expected = counts.sum(1, keepdims=True) * counts.sum(0).clip(1)
     return np.maximum((counts**2 / expected).sum((0, 1)) - 1, 0)
+
+
+def _counts_up_to(columns: np.ndarray, classes: np.ndarray, bins: int) -> np.ndarray:
+    """Classes × bins × columns: the values up to each bin's top. `columns` lie along rows."""
+    ordered = np.sort(columns)
+    tops = ordered[:, -(-np.arange(1, bins + 1) * len(classes) // bins) - 1]
+    sizes = np.bincount(classes)
+    counts = np.zeros((len(sizes), *tops.shape), int)
+    for index in np.argsort(sizes)[:-1]:
+        counts[index] = (columns[:, classes == index][:, None] <= tops[..., None]).sum(-1)
+    totals = [values.searchsorted(own, "right") for values, own in zip(ordered, tops, strict=True)]
+    counts[np.argsort(sizes)[-1]] = totals - counts.sum(0)  # the largest class has the rest
+    return counts.transpose(0, 2, 1)
 
 
 def rank(scores: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import chdir
+from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -32,7 +33,8 @@ from edmevents.detectors.protocol import Training
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import EDM_LABELS, join_tracks
 from edmevents.files import write_text
-from edmevents.learning.search import SEARCHES, SearchSpace, held_out
+from edmevents.learning.folds import held_out
+from edmevents.learning.search import SEARCHES, Search
 from edmevents.segmentation.msaf_adapter import import_msaf
 
 ROOT = Path(__file__).parent.parent.parent
@@ -77,7 +79,7 @@ def segmentation() -> Iterator[dict[str, Any]]:
 
 
 def grid_search(
-    X: np.ndarray, y: np.ndarray, groups: np.ndarray, grid: SearchSpace
+    X: np.ndarray, y: np.ndarray, groups: np.ndarray, grid: Search, count: int
 ) -> dict[str, float]:
     """`GridSearchCV` over plain `SVC`, with our folds and our criterion."""
 
@@ -96,7 +98,7 @@ def grid_search(
         | ({"sdranker__k": [k]} if ranks else {})
         for k in grid.ks
     ]
-    folds = [(np.flatnonzero(~m), np.flatnonzero(m)) for m in held_out(y, groups, grid.folds, 0)]
+    folds = [(np.flatnonzero(~m), np.flatnonzero(m)) for m in held_out(y, groups, count, 0)]
     found = GridSearchCV(model, candidates, scoring=counts, refit=best, cv=folds).fit(X, y)
     chosen = {name.partition("__")[2]: value for name, value in found.best_params_.items()}
     return {"k": X.shape[1]} | chosen
@@ -104,24 +106,24 @@ def grid_search(
 
 def search() -> Iterator[dict[str, Any]]:
     """The quick search as it is, and the full one's last step, in which the peer ranks nothing."""
+    SearchedSvm("full", ks=[1]).fit(np.eye(8), np.arange(8) % 2)  # compiles the solver
     tracks = [track for track in TRACKS if track.split != "test"]
     recordings = [SVM.recording(track.audio, Cache.default()) for track in tracks]
     features = np.vstack([SVM.window_features(recording) for recording in recordings])
     artists = np.repeat([t.group for t in tracks], [len(r.windows) for r in recordings])
-    full = SEARCHES["full"]
     for label in EDM_LABELS:
         pairs = zip(recordings, tracks, strict=True)
         targets = np.concatenate([window_targets(r.windows, t.labels, label) for r, t in pairs])
         X, y, groups = (array[targets != UNUSED] for array in (features, targets, artists))
         top = SdRanker(200).fit_transform(X, y)
-        for name, rows, grid in [
-            ("quick", X, SEARCHES["quick"]),
-            ("full", top, SearchSpace([200], full.Cs, full.gammas, full.folds)),
+        for name, rows, grid, folds in [
+            ("quick", X, SEARCHES["quick"], 3),
+            ("full", top, replace(SEARCHES["full"], ks=[200]), 10),
         ]:
             ours, svm = timed(
                 SearchedSvm(name, ks=grid.ks, class_weight="balanced").fit, rows, y, groups
             )
-            peer, chosen = timed(grid_search, rows, y, groups, grid)
+            peer, chosen = timed(grid_search, rows, y, groups, grid, folds)
             yield {
                 **{"label": label, "search": name, "windows": len(y), "columns": rows.shape[1]},
                 **{"ours": ours, "grid_search_cv": peer, "faster": peer / ours},

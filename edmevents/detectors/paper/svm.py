@@ -26,7 +26,7 @@ from edmevents.segmentation.windows import Windows
 
 POSITIVE, NEGATIVE, UNUSED = 1, 0, -1
 _SETS = {"image": ("image",), "audio": ("audio",), "both": ("image", "audio")}
-_SEARCHES = ("quick", "full")
+_SEARCHES = ("quick", "halving", "full")
 _SURE, _DOUBT = 0.8, 1.5  # ATC: ranks of windows, in units of the expected number of events
 _SLOPE = 2  # of the logistic curve from decisions to confidences: the margins get 0.12 and 0.88
 
@@ -78,7 +78,8 @@ class SvmDetector(WindowedDetector):
 
     Args:
         features: "image", "audio" or "both".
-        search: "quick", or "full" for the paper's nested search.
+        search: "quick", "full" for the paper's nested search, or "halving" for its grid in a
+            small part of the time.
         colours: The Matplotlib colour map of the images.
     """
 
