@@ -46,7 +46,13 @@ class Cache:
         """
         if self.folder is None or not source.is_file():
             return compute()
-        key = json.dumps([checksum(source), parameters], sort_keys=True)
+        return self.keyed(kind, [checksum(source), parameters], compute)
+
+    def keyed(self, kind: str, inputs: Any, compute: Callable[[], Arrays]) -> Arrays:
+        """Like `get`, for a result that depends only on the JSON values `inputs`."""
+        if self.folder is None:
+            return compute()
+        key = json.dumps(inputs, sort_keys=True)
         entry = self.folder / f"{kind}-{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
         if (arrays := _read(entry)) is not None:
             return arrays
