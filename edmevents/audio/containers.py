@@ -1,74 +1,78 @@
-"""Open a compressed audio file with PyAV, and tell from its bytes whether it is whole."""
+"""Open a file with PyAV, by its content alone, and find the streams that it holds."""
 
-import re
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 import av
+from av.audio.stream import AudioStream
 from av.container import InputContainer
 
-# Containers that hold their own samples. Playlists and the like, which would make the decoder
-# open other files or addresses, are left out.
-_FORMATS = "aac,ac3,aiff,ape,asf,au,avi,caf,flac,matroska,mov,mp3,mpegts,ogg,w64,wav,wv"
+from edmevents.audio.chunks import chunked_parts
+from edmevents.audio.mpeg import mpeg_parts
+from edmevents.audio.ogg import ogg_parts
+from edmevents.audio.spans import Part, Span
+
+# FFmpeg's formats that hold their own sound. Left out are playlists and scripts, which would make
+# it open other files or addresses, and streams without a header, which junk can pass for.
+_FORMATS = (
+    # music and speech
+    "aac,ac3,ac4,aea,aiff,amr,apac,ape,au,avr,bonk,caf,codec2,dsf,dss,dts,dtshd,eac3,epaf,flac,"
+    "hcom,iamf,iff,ilbc,ircam,laf,lc3,loas,mlp,mmf,mp3,mpc,mpc8,nistsphere,nsp,ogg,oma,osq,pvf,"
+    "qcp,qoa,rka,sds,sdx,shn,sox,spdif,tak,truehd,tta,voc,vqf,w64,wav,wavarc,wv,wve,xwma,"
+    # video
+    "asf,avi,dhav,dv,flv,gxf,ivr,live_flv,lxf,matroska,mov,mpeg,mpegts,mxf,nsv,nut,nuv,rm,smjpeg,"
+    "swf,wtv,"
+    # games
+    "acm,ads,adx,aix,alp,apc,apm,argo_asf,ast,bfstm,bink,binka,brstm,ea,fsb,genh,hca,kvag,msf,"
+    "rsd,smk,vag,xa,xvag"
+)
+# With no protocol allowed, a format that refers to other files, as MP4 can, cannot reach them.
+_OPTIONS = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
 # Before version 19, PyAV fails on a tag that is not UTF-8 unless it is told otherwise.
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__[:2]) < 19 else {}
-_LONGEST_OGG_PAGE = 65307
+# Bare streams, whose length FFmpeg only guesses from the bit rate.
+_UNSTATED = {"aac", "ac3", "ac4", "amr", "dts", "eac3", "loas", "mlp", "spdif", "truehd"}
 
 
-class _Nameless:
-    """A file without its name, from which FFmpeg would guess a format or a protocol."""
-
-    def __init__(self, file: BinaryIO) -> None:
-        self.read, self.tell, self._seek = file.read, file.tell, file.seek
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        try:
-            return self._seek(offset, whence)
-        except OSError:  # a damaged header points before the start; PyAV would print a traceback
-            return -1
+def open_container(file: BinaryIO | Span, format: str | None = None) -> InputContainer:
+    """The container in an open file. Nothing in it can make FFmpeg open anything else."""
+    span = file if isinstance(file, Span) else Span(file)
+    span.seek(0)
+    return av.open(span, "r", format, container_options=_OPTIONS, **_ANY_TAGS)
 
 
-def open_container(file: BinaryIO) -> InputContainer:
-    """The container in an open file, recognised by its content alone."""
-    return av.open(_Nameless(file), "r", options={"format_whitelist": _FORMATS}, **_ANY_TAGS)
+def default_stream(container: InputContainer) -> AudioStream | None:
+    """The audio that a player would choose: of what can be decoded, the default or the first."""
+    return min(
+        (stream for stream in container.streams.audio if stream.codec_context is not None),
+        key=lambda stream: not stream.disposition & av.stream.Disposition.default,
+        default=None,
+    )
 
 
-def stated_seconds(container: InputContainer, path: Path) -> float:
-    """The length that the header gives; 0 where FFmpeg only guesses it from the bit rate."""
-    if container.format.name in ("aac", "ac3"):
+def parts_of(file: BinaryIO) -> list[Part]:
+    """The streams that follow each other in a file, without the tags and padding around them."""
+    whole = Span(file)
+    sound = whole.trimmed()
+    if parts := chunked_parts(sound):
+        return parts
+    if sound.at(0, 4) == b"OggS":
+        return ogg_parts(sound)
+    with open_container(sound) as container:
+        is_mpeg = container.format.name == "mp3"
+    return mpeg_parts(sound, tag_follows=sound.stop < whole.stop) if is_mpeg else [Part(sound)]
+
+
+def stated_seconds(container: InputContainer, stream: AudioStream) -> float:
+    """The length that the header gives, or 0."""
+    if container.format.name in _UNSTATED:
         return 0.0
-    if container.format.name == "mp3":
-        with path.open("rb") as file:
-            head = file.read(10)
-            if head.startswith(b"ID3"):
-                file.seek(sum(byte << 7 * (3 - i) for i, byte in enumerate(head[6:])), 1)
-            if not re.search(b"Xing|Info|VBRI", file.read(4096)):
-                return 0.0
-    audio = container.streams.audio[0]
-    if audio.duration and audio.time_base:
-        return float(audio.duration * audio.time_base)
-    return (container.duration or 0) / av.time_base
-
-
-def ends_abruptly(container: InputContainer, path: Path, last_packet: bytes) -> bool:
-    """Whether an MP3 or Ogg file stops inside a frame or page: its header may not show the cut."""
-    if container.format.name == "mp3":
-        rate = container.streams.audio[0].codec_context.rate
-        return len(last_packet) < _mp3_frame_bytes(last_packet, rate)
-    if container.format.name != "ogg":
-        return False
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - _LONGEST_OGG_PAGE))
-        page = file.read().rpartition(b"OggS\0")[2]
-    return len(page) < 22 or len(page) < 22 + page[21] + sum(page[22 : 22 + page[21]])
-
-
-def _mp3_frame_bytes(frame: bytes, rate: int) -> int:
-    """The size that an MPEG layer III frame's header promises; 0 for anything else."""
-    if len(frame) < 3 or frame[0] != 0xFF or frame[1] & 0xE6 != 0xE2 or not rate:
-        return 0
-    if frame[1] & 0x08:  # MPEG-1
-        samples, kbits = 1152, (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
-    else:
-        samples, kbits = 576, (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
-    return samples * 125 * kbits[frame[2] >> 4] // rate
+    if stream.duration and stream.time_base:
+        return float(stream.duration * stream.time_base)
+    if ends := stream.metadata.get("DURATION"):  # Matroska's, as 01:02:03.456
+        with suppress(ValueError):
+            hours, minutes, seconds = map(float, ends.split(":"))
+            start = float((stream.start_time or 0) * (stream.time_base or 0))
+            return 3600 * hours + 60 * minutes + seconds - start
+    # The container's length is that of its longest stream, which may be the picture.
+    return (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0.0

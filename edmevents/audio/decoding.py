@@ -5,29 +5,28 @@ MP3s short without a word, and lets its MP3 decoder write to standard error. Wit
 gathered into blocks before they reach NumPy, PyAV is also the faster of the two.
 """
 
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import reduce
 from itertools import groupby
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import av
 import numpy as np
 import soundfile
 import soxr
-from av.container import InputContainer
 
 from edmevents.audio import containers
+from edmevents.audio.packets import BLOCK, Blocks, Faults, decode_stream
+from edmevents.audio.spans import Part
 from edmevents.errors import AudioError, LimitError, warn
 from edmevents.files import StrPath
 
 MAX_HOURS = 12
-_BLOCK = 1 << 16
 _MIN_RATE = 1000
 _MISSING = 0.5  # seconds by which a file may be shorter than its header says, unremarked
-
-_Blocks = Iterator[tuple[np.ndarray, int]]  # (channels × samples, sample rate)
+_CANCELLED = 0.02  # of the channels' energy; unrelated ones keep a half, or a sixth if six
 
 
 def load(path: StrPath, rate: int) -> np.ndarray:
@@ -95,148 +94,100 @@ def duration(path: StrPath) -> float:
 def _mono(channels: np.ndarray, path: Path) -> np.ndarray:
     """The channels' mean; where that cancels, the mean with opposed channels turned over."""
     with np.errstate(all="ignore"):
-        energy = np.einsum("cs,cs->c", channels, channels)
+        energy = np.vecdot(channels, channels)
     if not np.isfinite(energy).all():
         raise AudioError(f"{path}: the audio has NaN or infinite samples")
-    weights = np.full(len(channels), 1 / len(channels), np.float32)
-    mean = np.einsum("c,cs->s", weights, channels)
-    if np.einsum("s,s", mean, mean) < 0.02 * energy.mean():
-        weights[channels @ channels[energy.argmax()] < 0] *= -1
-        return np.einsum("c,cs->s", weights, channels)
+    if len(channels) == 1:
+        return channels[0]
+    mean = reduce(np.add, channels)
+    mean *= 1 / len(channels)
+    if np.vecdot(mean, mean) < _CANCELLED * energy.sum() / len(channels):
+        opposed = channels @ channels[energy.argmax()] < 0
+        return np.where(opposed[:, None], -channels, channels).mean(0)
     return mean
 
 
-def decode(path: Path) -> _Blocks:
+def decode(path: Path) -> Blocks:
     """Yield blocks (channels × samples) of float32 as the file has them, each with its rate."""
     if path.is_dir():
         raise AudioError(f"{path}: a folder with no audio files")
     try:
         with path.open("rb") as file:
-            head = file.read(12)
-            file.seek(0)
-            if not head:
+            if not file.read(1):
                 raise AudioError(f"{path}: the file is empty")
-            sound = _open_uncompressed(file) if head[8:] in (b"WAVE", b"AIFF", b"AIFC") else None
-            yield from _read_soundfile(sound, path) if sound else _read_av(file, path)
+            yield from _Reading(path).blocks(containers.parts_of(file))
     except (av.FFmpegError, soundfile.SoundFileError) as error:
         raise AudioError(f"{path}: not audio, or too damaged to decode") from error
     except OSError as error:
         raise AudioError(f"{path}: {error.strerror or error}") from error
 
 
-def _open_uncompressed(file: BinaryIO) -> soundfile.SoundFile | None:
-    try:
-        sound = soundfile.SoundFile(file)
+@dataclass
+class _Reading:
+    """One pass over a file: the seconds that its headers promised, and those that came."""
+
+    path: Path
+    stated: float = 0.0
+    seconds: float = 0.0
+    faults: Faults = field(default_factory=Faults)
+
+    def blocks(self, parts: list[Part]) -> Blocks:
+        failure = None
+        for part in parts:
+            try:
+                for block, rate in self._read(part):
+                    self.seconds += block.shape[1] / rate
+                    self._check_length(self.seconds)
+                    yield block, rate
+            except av.FFmpegError as error:  # such as a link of which only the header is left
+                failure = error
+        if failure and not self.seconds:
+            raise failure
+        self._report(parts, left_out=failure is not None)
+
+    def _read(self, part: Part) -> Blocks:
+        if sound := _open_uncompressed(part):
+            with sound:
+                self._check_length(sound.frames / sound.samplerate)
+                while len(block := sound.read(BLOCK, dtype="float32", always_2d=True)):
+                    yield np.ascontiguousarray(block.T), sound.samplerate
+            return
+        with containers.open_container(part.span, part.format) as container:
+            audio = containers.default_stream(container)
+            if audio is None:
+                raise AudioError(f"{self.path}: the file has no audio stream that can be decoded")
+            told = containers.stated_seconds(container, audio)
+            self.stated += told if part.stated is None else part.stated
+            self._check_length(self.stated)
+            yield from decode_stream(container, audio, self.faults, part.lost)
+
+    def _check_length(self, seconds: float) -> None:
+        if seconds > MAX_HOURS * 3600:
+            raise LimitError(
+                f"{self.path}: longer than the limit of {MAX_HOURS} hours; split it first"
+            )
+
+    def _report(self, parts: list[Part], left_out: bool) -> None:
+        there = f"the {self.seconds:.1f} s that are there"
+        cut = self.faults.cut or any(part.cut for part in parts)
+        if self.seconds and (cut or self.seconds < self.stated - _MISSING):
+            warn(f"{self.path}: the file is cut short; using {there}")
+        elif self.seconds and any(part.stale for part in parts):
+            warn(f"{self.path}: its header states too small a size; using all {there}")
+        elif left_out:
+            warn(f"{self.path}: a part of it is too damaged to decode; later times are too early")
+        elif self.faults.damaged:
+            warn(f"{self.path}: {self.faults.damaged} damaged frames were replaced by silence")
+
+
+def _open_uncompressed(part: Part) -> soundfile.SoundFile | None:
+    """A WAV or AIFF for soundfile, unless it has outgrown its header: soundfile stops at 4 GiB."""
+    outgrown = part.stale and part.span.size >= 1 << 32
+    if outgrown or part.span.at(8, 4) not in (b"WAVE", b"AIFF", b"AIFC"):
+        return None
+    with suppress(soundfile.SoundFileError):
+        sound = soundfile.SoundFile(part.span)
         if sound.frames and not sound.subtype.startswith("MPEG"):
             return sound
         sound.close()
-    except soundfile.SoundFileError:
-        pass
-    file.seek(0)
     return None
-
-
-def _read_soundfile(sound: soundfile.SoundFile, path: Path) -> _Blocks:
-    with sound:
-        seconds = sound.frames / sound.samplerate
-        _check_length(path, seconds)
-        sizes = re.search(r"(?:data|SSND) : (\d+) \(should be (\d+)\)", sound.extra_info)
-        # A recorder that writes to a pipe leaves the largest size in the header.
-        if sizes and int(sizes[2]) < int(sizes[1]) < 0x7FFF0000:
-            _warn_cut(path, seconds)
-        while len(block := sound.read(_BLOCK, dtype="float32", always_2d=True)):
-            yield np.ascontiguousarray(block.T), sound.samplerate
-
-
-def _read_av(file: BinaryIO, path: Path) -> _Blocks:
-    with containers.open_container(file) as container:
-        if not container.streams.audio:
-            raise AudioError(f"{path}: the file has no audio stream")
-        stated = containers.stated_seconds(container, path)
-        _check_length(path, stated)
-        faults = _Faults()
-        seconds = 0.0
-        for frame in _gathered(_frames(container, faults)):
-            seconds += frame.samples / frame.sample_rate
-            _check_length(path, seconds)
-            yield _samples(frame), frame.sample_rate
-        cut = faults.cut or containers.ends_abruptly(container, path, bytes(faults.last_packet))
-    if seconds and (cut or seconds < stated - _MISSING):
-        _warn_cut(path, seconds)
-    elif faults.damaged:
-        warn(f"{path}: {faults.damaged} damaged frames were replaced by silence")
-
-
-@dataclass
-class _Faults:
-    damaged: int = 0
-    cut: bool = False
-    last_packet: Any = b""
-
-
-def _frames(container: InputContainer, faults: _Faults) -> Iterator[av.AudioFrame]:
-    """Decoded frames, with silence for damaged ones so that later times stay right."""
-    last = None
-    lost = 0  # damaged packets since the last good one; trailing ones are tags, not audio
-    try:
-        for packet in container.demux(container.streams.audio[0]):
-            if packet.size:
-                faults.last_packet = packet
-            try:
-                frames: list[Any] = packet.decode()
-            except av.FFmpegError:
-                lost += 1
-                continue
-            if frames and lost and last is not None:
-                faults.damaged += lost
-                frames = [_silence_like(last)] * lost + frames
-            for last in frames:
-                lost = 0
-                yield last
-    except (av.FFmpegError, IndexError):  # PyAV raises the second when a stream appears midway
-        faults.cut = True
-
-
-def _silence_like(frame: av.AudioFrame) -> av.AudioFrame:
-    silence = av.AudioFrame(frame.format.name, frame.layout.name, frame.samples)
-    silence.sample_rate = frame.sample_rate
-    for plane in silence.planes:
-        plane.update(bytes(plane.buffer_size))
-    return silence
-
-
-def _gathered(frames: Iterable[av.AudioFrame]) -> Iterator[av.AudioFrame]:
-    """The same samples in frames of about `_BLOCK`, since each trip to NumPy is costly."""
-    fifo = av.AudioFifo()
-    for frame in frames:
-        frame.pts = None
-        try:
-            fifo.write(frame)
-        except ValueError:  # the rate or the channels change, as where files were joined
-            if rest := fifo.read():
-                yield rest
-            fifo = av.AudioFifo()
-            fifo.write(frame)
-        if fifo.samples >= _BLOCK and (block := fifo.read()):
-            yield block
-    if rest := fifo.read():
-        yield rest
-
-
-def _samples(frame: av.AudioFrame) -> np.ndarray:
-    samples = frame.to_ndarray()
-    if not frame.format.is_planar:
-        samples = samples.reshape(frame.samples, -1).T
-    if samples.dtype.kind == "f":
-        return np.ascontiguousarray(samples, np.float32)
-    scale = np.float32(2 ** (8 * samples.itemsize - 1))
-    return np.ascontiguousarray(samples, np.float32) / scale - (samples.dtype.kind == "u")
-
-
-def _check_length(path: Path, seconds: float) -> None:
-    if seconds > MAX_HOURS * 3600:
-        raise LimitError(f"{path}: longer than the limit of {MAX_HOURS} hours; split it first")
-
-
-def _warn_cut(path: Path, seconds: float) -> None:
-    warn(f"{path}: the file is cut short; using the {seconds:.1f} s that are there")

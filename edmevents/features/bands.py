@@ -4,9 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import rfft
 
-from edmevents.features.spectrum import frames
+from edmevents.features.spectrum import frames, magnitudes
 
 RATE = 22050
 HOP = 512
@@ -43,7 +42,7 @@ class Bands:
 
 def analyse(blocks: Iterable[np.ndarray]) -> Bands:
     """The bands of consecutive mono blocks at `RATE`."""
-    window = (np.hanning(_SIZE + 1)[:-1] * 4 / _SIZE).astype(np.float32)
+    window = (np.hanning(_SIZE + 1)[:-1] * 4).astype(np.float32)
     bins = np.arange(_EDGES[-1])[:, None]
     to_bands = ((bins >= _EDGES[:-1]) & (bins < _EDGES[1:])).astype(np.float32)
     pitched = slice(19, 140)
@@ -51,7 +50,7 @@ def analyse(blocks: Iterable[np.ndarray]) -> Bands:
     to_chroma = np.maximum(0, 1 - np.abs((semitones + 6) % 12 - 6)).astype(np.float32)
     power, chroma, ticks = [], [], []
     for chunk in frames(blocks, _SIZE, HOP):
-        magnitude = np.abs(rfft(chunk * window)[:, : len(bins)])
+        magnitude = magnitudes(chunk * window)[:, : len(bins)]
         power.append(np.square(magnitude) @ to_bands)
         chroma.append(magnitude[:, pitched] @ to_chroma)
         steps = np.diff(chunk[:, HOP - 1 :]).reshape(len(chunk), TICKS, -1)

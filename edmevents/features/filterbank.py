@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.fft import rfft
 
-from edmevents.features.spectrum import frames
+from edmevents.features.spectrum import frames, magnitudes
 
 _GROUP = 16
 _BATCH = 1 << 16  # samples transformed at once, few enough to stay in the CPU's cache
@@ -27,7 +26,7 @@ def band_magnitudes(
 ) -> Iterator[np.ndarray]:
     """Yield chunks (frames × bands) from centred Hann frames. A full-scale sine gives about 1."""
     size = 2 * (len(filters) - 1)
-    window = (np.hanning(size) * 4 / size).astype(np.float32)
+    window = (np.hanning(size) * 4).astype(np.float32)
     # A few neighbouring bands cover few bins, so products by group skip most of the zeros.
     groups = []
     for first in range(0, filters.shape[1], _GROUP):
@@ -36,9 +35,9 @@ def band_magnitudes(
         groups.append((slice(low, high + 1), np.ascontiguousarray(group[low : high + 1])))
     windowed = np.empty((max(1, _BATCH // size), size), np.float32)
     for chunk in frames(blocks, size, hop):
-        magnitudes = np.empty((len(chunk), len(filters)), np.float32)
+        spectra = np.empty((len(chunk), len(filters)), np.float32)
         for start in range(0, len(chunk), len(windowed)):
             rows = slice(start, start + len(windowed))
             batch = np.multiply(chunk[rows], window, out=windowed[: len(chunk) - start])
-            np.abs(rfft(batch), out=magnitudes[rows])
-        yield np.hstack([magnitudes[:, bins] @ group for bins, group in groups])
+            spectra[rows] = magnitudes(batch)
+        yield np.hstack([spectra[:, bins] @ group for bins, group in groups])

@@ -23,3 +23,12 @@ def frames(blocks: Iterable[np.ndarray], size: int, hop: int) -> Iterator[np.nda
                 chunk = sliding_window_view(rest, size)[::hop]
                 yield chunk
                 rest = rest[len(chunk) * hop :]
+
+
+def magnitudes(windowed: np.ndarray) -> np.ndarray:
+    """The magnitude spectrum of each float32 row, divided by the rows' length.
+
+    With that division NumPy stays in single precision, and is as fast as SciPy, whose import
+    would take as long as detecting in a track.
+    """
+    return np.abs(np.fft.rfft(windowed, norm="forward"))

@@ -1,5 +1,7 @@
 import contextlib
 import shutil
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -10,30 +12,10 @@ from hypothesis import strategies as st
 
 from edmevents import audio
 from edmevents.errors import AudioError, EdmEventsError, EdmEventsWarning
+from tests.audio.hearing import RATE, onset
 from tests.encoding import CODECS, encode
 
-RATE = 22050
 pytestmark = pytest.mark.filterwarnings("error::edmevents.errors.EdmEventsWarning")
-
-
-@pytest.fixture(scope="module")
-def burst():
-    """Eight seconds of quiet noise, with a loud tone from 6.0 s on."""
-    time = np.arange(8 * RATE) / RATE
-    noise = np.random.default_rng(0).normal(0, 0.01, len(time))
-    return (noise + 0.5 * np.sin(2 * np.pi * 440 * time) * (time >= 6)).astype(np.float32)
-
-
-@pytest.fixture(scope="module")
-def files(burst, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("codecs")
-    made = {kind: encode(folder / f"a.{kind}", burst, RATE) for kind in CODECS}
-    made["m4a"] = encode(folder / "a.m4a", burst, RATE, options={"movflags": "faststart"})
-    return made | {"bare mp3": encode(folder / "b.mp3", burst, RATE, options={"write_xing": "0"})}
-
-
-def onset(path):
-    return np.argmax(np.abs(audio.load(path, RATE)) > 0.2) / RATE
 
 
 @pytest.mark.parametrize("kind", [*CODECS, "bare mp3"])
@@ -140,3 +122,27 @@ def test_a_damaged_header_gives_samples_or_our_error(files, kind, edits):
     (path := files[kind].with_name("damaged")).write_bytes(content)
     with warnings.catch_warnings(action="ignore"), contextlib.suppress(EdmEventsError):
         assert np.isfinite(audio.load(path, RATE)).all()
+
+
+@pytest.mark.parametrize("channels", [3, 8, 12])
+def test_many_channels_are_mixed(burst, tmp_path, channels):
+    soundfile.write(path := tmp_path / "a.w64", np.tile(burst[-RATE:], (channels, 1)).T, RATE)
+    np.testing.assert_allclose(audio.load(path, RATE), burst[-RATE:], atol=1e-4)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the process's size from /proc")
+def test_the_heap_does_not_grow_while_a_reader_keeps_a_little_of_each_block(tmp_path):
+    bare = {"write_xing": "0", "id3v2_version": "0"}
+    short = encode(tmp_path / "a.mp3", np.zeros((2, 8 * RATE)), RATE, options=bare)
+    (path := tmp_path / "long.mp3").write_bytes(short.read_bytes() * 75)
+    script = (
+        "import sys; from edmevents import audio; from edmevents.features import bands\n"
+        "def size(): return int(open('/proc/self/statm').read().split()[1]) * 4096\n"
+        "def blocks():\n"
+        "    before = size()\n"
+        "    yield from audio.stream(sys.argv[1], bands.RATE)\n"
+        "    print(size() - before)\n"
+        "bands.analyse(blocks())"
+    )
+    grown = int(subprocess.check_output([sys.executable, "-c", script, path]))
+    assert grown < 50e6  # of 230 MB of samples, whose bands take 7 MB
