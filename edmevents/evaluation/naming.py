@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from edmevents.events import event_table
 from edmevents.files import strip_extensions
 
 SCOPES = ("reference", "both", "either")
+_MOST_FOLDERS = 16  # compared when pairing paths, so that a name of many slashes costs no more
 
 
 def tidy(table: pd.DataFrame, side: str, unlabelled: str) -> pd.DataFrame:
@@ -47,14 +49,14 @@ def align_tracks(
     if scope not in SCOPES:
         raise unknown("scope", scope, SCOPES)
     ours, theirs = (list(table["track"].unique()) for table in (reference, estimate))
-    nameless = [table for table in (reference, estimate) if _is_nameless(table)]
+    nameless = [table for table in (reference, estimate) if is_nameless(table)]
     if nameless and len(ours) == len(theirs) == 1:
-        name = theirs[0] if not _is_nameless(estimate) else ours[0]
+        name = theirs[0] if not is_nameless(estimate) else ours[0]
         return reference.assign(track=name), estimate.assign(track=name)
     same = pair_tracks(theirs, ours)
     if not same and any(table["start"].isna().all() for table in nameless):
         reference, estimate = (
-            table[:0] if _is_nameless(table) and table["start"].isna().all() else table
+            table[:0] if is_nameless(table) and table["start"].isna().all() else table
             for table in (reference, estimate)
         )
         return reference, estimate
@@ -82,7 +84,7 @@ def align_tracks(
 def align_annotation(reference: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     """Another annotator's events in the reference's tracks, under its names."""
     ours, theirs = (list(table["track"].unique()) for table in (reference, other))
-    if len(ours) == len(theirs) == 1 and (_is_nameless(reference) or _is_nameless(other)):
+    if len(ours) == len(theirs) == 1 and (is_nameless(reference) or is_nameless(other)):
         return other.assign(track=ours[0])
     if not (same := pair_tracks(theirs, ours)):
         raise EdmEventsError(f"an annotation has none of the reference's tracks: {some(theirs)}")
@@ -101,7 +103,7 @@ def align_labels(
             warn(f"the {side} has no labels, so any event may match any other")
         one = dict.fromkeys(ours + theirs, named.pop() if len(named) == 1 else unlabelled)
         return rename(reference, "label", one), rename(estimate, "label", one)
-    same = _pair(theirs, ours, [str, lambda label: _fold(label).strip()])
+    same = pair_labels(theirs, ours)
     if ours and theirs and not same:
         warn(f"no label in common: the reference has {some(ours)}, and the estimate {some(theirs)}")
     return reference, rename(estimate, "label", same)
@@ -135,8 +137,26 @@ def pair_tracks(names: Collection[str], others: Collection[str]) -> dict[str, st
     if set(names) <= set(others):
         return {name: name for name in names}
     depth = max(len(re.findall(r"[/\\]", name)) for name in (*names, *others)) + 1
-    tails = [partial(_tail, depth=n) for n in range(min(depth, 16), 0, -1)]
+    tails = [partial(_tail, depth=n) for n in range(min(depth, _MOST_FOLDERS), 0, -1)]
     return _pair(names, others, [str, *tails, _plainest])
+
+
+def pair_labels(labels: Collection[str], others: Collection[str]) -> dict[str, str]:
+    """For each label, the one among `others` that is spelled the same, but perhaps for its case."""
+    return _pair(labels, others, [str, lambda label: _fold(label).strip()])
+
+
+def facts_by_track(
+    tables: Sequence[pd.DataFrame], column: str, tracks: Collection[str]
+) -> dict[str, Any]:
+    """What these tables say of each track in one column, however they name it. A later one wins."""
+    found: dict[str, Any] = {}
+    for table in tables:
+        if column in table:
+            known = table[table[column].notna() & (table[column] != "")]
+            values = dict(zip(known["track"].astype(str), known[column].tolist(), strict=True))
+            found |= {track: values[name] for track, name in pair_tracks(tracks, values).items()}
+    return found
 
 
 def keep_events(table: pd.DataFrame, keep: pd.Series) -> pd.DataFrame:
@@ -144,6 +164,11 @@ def keep_events(table: pd.DataFrame, keep: pd.Series) -> pd.DataFrame:
     stand_in = ~table["track"].isin(table["track"][keep]) & ~table["track"].duplicated()
     blanked = {name: table[name].where(keep) for name in table.columns.drop("track")}
     return table.assign(**blanked)[keep | stand_in]
+
+
+def is_nameless(table: pd.DataFrame) -> bool:
+    """Whether the table names no track of its own."""
+    return table.attrs.get("track_from_file") or bool((table["track"] == "").all())
 
 
 def labels_of(table: pd.DataFrame) -> list[str]:
@@ -164,12 +189,8 @@ def _text(table: pd.DataFrame, column: str, default: str) -> pd.Series:
     return pd.Series(names[codes], dtype=object)
 
 
-def _is_nameless(table: pd.DataFrame) -> bool:
-    return table.attrs.get("track_from_file") or bool((table["track"] == "").all())
-
-
 def _pair(
-    names: Iterable[str], others: Iterable[str], spellings: list[Callable[[str], str]]
+    names: Collection[str], others: Collection[str], spellings: list[Callable[[str], str]]
 ) -> dict[str, str]:
     """Pair names under ever looser spellings, wherever a spelling is unique on both sides."""
     pairs: dict[str, str] = {}
@@ -178,6 +199,8 @@ def _pair(
         for key, (name, *rivals) in ours.items():
             if not rivals and len(theirs[key]) == 1 and theirs[key][0] not in taken:
                 pairs.setdefault(name, theirs[key][0])
+        if len(pairs) == min(len(names), len(others)):
+            break
     return pairs
 
 

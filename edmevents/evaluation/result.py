@@ -4,7 +4,6 @@ import statistics
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
@@ -96,10 +95,9 @@ def evaluate_tables(
     reference, estimate = naming.align_tracks(reference, estimate, scope)
     if labels:
         reference, estimate = naming.select_labels(reference, estimate, labels, unlabelled)
-    ignore = ignore_labels or protocol in ("mirex", "few-shot")
+    ignore = ignore_labels or protocol in protocols.WITHOUT_LABELS
     reference, estimate = naming.align_labels(reference, estimate, unlabelled, ignore=ignore)
-    if protocol == "few-shot":
-        reference = protocols.without_shots(reference)
+    reference, estimate = protocols.events_to_score(protocol, reference, estimate)
     reference, estimate = reference.reset_index(drop=True), estimate.reset_index(drop=True)
     _warn_of_surprises(reference, estimate, criterion)
     counts = score(reference, estimate, criterion).counts
@@ -111,9 +109,9 @@ def evaluate_tables(
         criterion,
         protocol,
         [naming.align_annotation(reference, other) for other in annotations],
-        _facts(facts, "duration", tracks),
-        {track: track for track in tracks} | _facts(facts, "group", tracks),
-        _facts(facts, "class", tracks),
+        naming.facts_by_track(facts, "duration", tracks),
+        {track: track for track in tracks} | naming.facts_by_track(facts, "group", tracks),
+        naming.facts_by_track(facts, "class", tracks),
         failures,
     )
 
@@ -130,13 +128,3 @@ def _warn_of_surprises(
             f"the reference has points with {some(points, 'label')}, which IoU "
             "matches only at the very same time; a tolerance suits them"
         )
-
-
-def _facts(tables: Sequence[pd.DataFrame], column: str, tracks: list[str]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for table in tables:
-        if column in table:
-            known = table[table[column].notna() & (table[column] != "")]
-            values = dict(zip(known["track"].astype(str), known[column].tolist(), strict=True))
-            found |= {t: values[name] for t, name in naming.pair_tracks(tracks, values).items()}
-    return found

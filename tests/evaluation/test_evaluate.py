@@ -184,6 +184,41 @@ def test_the_few_shot_protocol(write):
     assert result.harmonic_mean.recall == pytest.approx(2 / (1 + 2))
 
 
+@pytest.mark.parametrize(("case", "percent"), [("no-predictions", 36.4), ("other-name", 100)])
+def test_few_shot_scores_are_the_challenges(inputs, recwarn, case, percent):
+    folder = inputs / "few-shot" / case
+    result = evaluate(folder / "ref", folder / "pred.csv", protocol="few-shot")
+    assert round(100 * result.harmonic_mean.f_measure, 1) == percent
+    assert list(result.subsets) == ["A"] and len(recwarn) == (case == "no-predictions")
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"a": "b", "b": "a"}, {"a": (1, 0, 0), "b": (0, 0, 6)}),
+        ({"a": "a", "b": "a"}, {"a": (1, 0, 0), "b": (0, 0, 6)}),
+        ({"a_labels": "a"}, {"a": (1, 0, 0)}),
+        ({"all": "ab"}, {"a": (1, 0, 0), "b": (0, 0, 6)}),
+    ],
+)
+def test_a_few_shot_file_lends_its_name_unless_only_its_column_fits(
+    write, recwarn, files, expected
+):
+    header = "Audiofilename,Starttime,Endtime"
+    for name, inside in files.items():
+        rows = [f"{track}.wav,{n},{n}.5,POS\n" for track in inside for n in range(6)]
+        reference = write(f"val/{name}.csv", f"{header},Q\n" + "".join(rows)).parent
+    result = evaluate(reference, write("p.csv", f"{header}\na.wav,5,5.5\n"), protocol="few-shot")
+    assert {track: counts(one) for track, one in result.tracks.items()} == expected
+    assert len(recwarn) == ("b" in expected)
+
+
+def test_a_boundary_is_sure_if_either_of_its_sections_is():
+    reference = event_table("x", [0, 10], [10, 20], certainty=["unsure", "sure"])
+    result = evaluate(reference, event_table("y", [0], [30]), protocol="boundaries")
+    assert counts(result.overall) == (0, 1, 2)
+
+
 def test_fewer_than_five_shots_leave_nothing_to_find():
     reference = join_tracks({"a": event_table("x", range(6), range(1, 7))})
     reference = pd.concat([reference, event_table("x", [1], [2], track="b")])

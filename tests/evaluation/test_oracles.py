@@ -158,3 +158,26 @@ def test_empty_sides_have_defined_scores(sed_eval):
     assert np.isnan(ev.segment_scores(nothing, one).error_rate)
     oracle = run(sed_eval.sound_event.SegmentBasedMetrics, nothing, one)
     assert oracle.overall_error_rate()["error_rate"] > 1e15
+
+
+@pytest.mark.parametrize("window", [0.5, 3])
+@pytest.mark.parametrize("protocol", ["boundaries", "inner-boundaries"])
+def test_boundaries_equal_mir_evals(mir_eval, protocol, window):
+    rng = np.random.default_rng(0)
+
+    def sections(track):
+        """From 0 or later, with gaps, and with ends that are a rounding away from a start."""
+        times = np.sort(rng.uniform(0, 40, rng.integers(2, 16)))
+        times[0] *= rng.integers(2)
+        kept = np.flatnonzero(np.append(True, rng.random(len(times) - 2) < 0.9))
+        labels = rng.choice(["verse", "chorus"], len(kept))
+        return event_table(labels, times[kept], times[kept + 1] + 1e-9, track=track)
+
+    sides = [concat_events(sections(str(track)) for track in range(40)) for _ in range(2)]
+    result = edmevents.evaluate(*sides, ev.StartWithin(window), protocol=protocol)
+    by_track = [split_tracks(side) for side in sides]
+    for track, ours in result.tracks.items():
+        intervals = (side[track][["start", "end"]].to_numpy() for side in by_track)
+        theirs = mir_eval.segment.detection(*intervals, window, trim=protocol != "boundaries")
+        assert (ours.precision, ours.recall, ours.f_measure) == pytest.approx(theirs)
+    assert len(result.tracks) == 40 and 0.1 < result.overall.f_measure < 0.9
