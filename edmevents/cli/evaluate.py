@@ -1,21 +1,29 @@
 """`edmevents evaluate`"""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from edmevents.cli import console
-from edmevents.errors import UsageError
+from edmevents.cli.dialect import Dialect
+from edmevents.errors import UsageError, warn
+
+Options = dict[str, Any]
+Part = tuple[dict[str, Any], Sequence[str]]  # sections of the report, and the files that failed
 
 _seconds = partial(Option, metavar="SECONDS")
 
 
 def evaluate(
     reference: Annotated[Path, Argument(help="The true events: a label file or a folder of them.")],
-    estimate: Annotated[Path, Argument(help="The events that a system found, likewise.")],
+    estimate: Annotated[
+        Path,
+        Argument(help="The events that a system found, likewise; for --psds, or its frame scores."),
+    ],
     tolerance: Annotated[
         float | None, _seconds(help="Match starts this close. The default, with 3 s.")
     ] = None,
@@ -23,7 +31,11 @@ def evaluate(
         float | None, Option(metavar="RATIO", help="Match by intersection over union.")
     ] = None,
     protocol: Annotated[
-        str | None, Option(metavar="NAME", help="mirex, sed_eval, stowell, few-shot or overlap.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="mirex, sed_eval, stowell, few-shot, overlap, boundaries or inner-boundaries.",
+        ),
     ] = None,
     ends: Annotated[
         bool, Option("--ends", help="Apply the tolerance to ends instead of starts.")
@@ -47,8 +59,14 @@ def evaluate(
         Option("--annotation", help="Another annotator's reference, for mirex; repeatable."),
     ] = None,
     track_info: Annotated[
-        Path | None, Option(help="A table with track and any of duration, group and class.")
+        Path | None,
+        Option(
+            "--track-info",
+            "--durations",
+            help="A table with track (or filename) and any of duration, group and class.",
+        ),
     ] = None,
+    dialect: Dialect = None,
     per_track: Annotated[bool, Option("--per-track", help="Add each track's scores.")] = False,
     errors: Annotated[bool, Option("--errors", help="List each miss and false alarm.")] = False,
     pairs: Annotated[bool, Option("--pairs", help="List each matched pair.")] = False,
@@ -78,6 +96,22 @@ def evaluate(
     compare: Annotated[
         Path | None, Option(help="A second estimate, to compare with track by track.")
     ] = None,
+    psds: Annotated[
+        bool,
+        Option("--psds", help="Give the polyphonic sound detection score, over all thresholds."),
+    ] = False,
+    scenarios: Annotated[
+        list[str] | None,
+        Option(
+            "--scenario",
+            metavar="NAME,KEY=VALUE",
+            help="For --psds, in place of DCASE's psds1 and psds2: one of them, or changes to it "
+            "in dtc, gtc, cttc, alpha_ct, alpha_st and max_efpr; repeatable.",
+        ),
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the curves of --psds, as PNG, SVG or PDF.")
+    ] = None,
     seed: console.Seed = 0,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
 ) -> None:
@@ -85,46 +119,94 @@ def evaluate(
 
     Each event matches at most one other, of its own track and label, and as many match as can.
 
-    Example: edmevents evaluate reference.csv estimate.csv --tolerance 0.5 --errors
+    \b
+    Examples:
+      edmevents evaluate reference.csv estimate.csv --tolerance 0.5 --errors
+      edmevents evaluate truth.tsv scores/ --psds --durations durations.tsv
     """
-    from edmevents.api import evaluating
     from edmevents.cli.scoreboard import print_json, print_tables
-    from edmevents.evaluation.protocols import choose_criterion
-    from edmevents.evaluation.report import report
 
-    tolerances = _numbers(sweep) if sweep is not None else []
-    run = partial(
-        evaluating.evaluate,
-        reference,
-        criterion=choose_criterion(
-            tolerance=tolerance, iou=iou, protocol=protocol, ends=ends, collar=collar, share=share
-        ),
-        protocol=protocol,
-        labels=labels or (),
-        ignore_labels=ignore_labels,
-        scope=scope,
-        annotations=annotations or (),
-        track_info=track_info,
+    rule = _given(
+        tolerance=tolerance, iou=iou, protocol=protocol, ends=ends, collar=collar, share=share
     )
-    result, rival = run(estimate), run(compare) if compare else None
-    sections = report(
-        result,
+    matching = _given(ignore_labels=ignore_labels, annotations=annotations)
+    measures = _given(
         per_track=per_track,
         errors=errors,
         pairs=pairs,
         timing=timing,
         curve=curve,
-        sweep=tolerances,
+        sweep=None if sweep is None else _numbers(sweep),
         segments=segments,
         counts=counts,
         windows=windows,
         lead_in=0.0 if distances and lead_in is None else lead_in,
         intervals=bootstrap,
-        rival=rival,
-        seed=seed,
     )
+    common = {"labels": labels or (), "scope": scope, "dialect": dialect}
+    wants_psds = bool(psds or scenarios or plot)
+    parts = []
+    if rule or matching or measures or compare or not wants_psds:
+        _check_for_frame_scores(estimate, certain=wants_psds)
+        options = common | matching | {"track_info": track_info}
+        parts.append(
+            _event_scores(reference, estimate, compare, rule, options, measures | {"seed": seed})
+        )
+    if wants_psds:
+        options = common | _given(durations=track_info, scenarios=scenarios)
+        parts.append(_psds(reference, estimate, options, plot))
+    sections = {name: section for part, _ in parts for name, section in part.items()}
     (print_json if as_json else print_tables)(sections)
-    raise typer.Exit(1 if result.failures or (rival and rival.failures) else 0)
+    raise typer.Exit(1 if any(failures for _, failures in parts) else 0)
+
+
+def _given(**options: Any) -> Options:
+    return {
+        name: value for name, value in options.items() if value is not None and value is not False
+    }
+
+
+def _event_scores(
+    reference: Path,
+    estimate: Path,
+    other: Path | None,
+    rule: Options,
+    options: Options,
+    measures: Options,
+) -> Part:
+    from edmevents.api import evaluating
+    from edmevents.evaluation.protocols import choose_criterion
+    from edmevents.evaluation.report import report
+
+    criterion, protocol = choose_criterion(**rule), rule.get("protocol")
+    run = partial(evaluating.evaluate, criterion=criterion, protocol=protocol, **options)
+    result, rival = run(reference, estimate), run(reference, other) if other else None
+    failures = [*result.failures, *(rival.failures if rival else ())]
+    return report(result, rival=rival, **measures), failures
+
+
+def _psds(reference: Path, estimate: Path, options: Options, picture: Path | None) -> Part:
+    from edmevents.api.psds import evaluate_psds
+    from edmevents.evaluation.report import psds_report
+
+    if picture:
+        from edmevents.views import psd_roc
+
+        psd_roc.check_picture(picture)
+    results = evaluate_psds(reference, estimate, **options)
+    if picture:
+        psd_roc.write_psd_roc(results, picture)
+    return {"psds": psds_report(results)}, next(iter(results.values())).failures
+
+
+def _check_for_frame_scores(estimate: Path, *, certain: bool) -> None:
+    """Frame scores are no events. But without --psds, such a table may be notes with a pitch."""
+    from edmevents.formats.frame_scores import score_files
+
+    if (certain or estimate.is_dir()) and score_files(estimate):
+        if certain:
+            raise UsageError(f"{estimate}: frame scores have only a PSDS; drop the other measures")
+        warn(f"{estimate} looks like frame scores, which need --psds; each row is read as an event")
 
 
 def _numbers(text: str) -> list[float]:

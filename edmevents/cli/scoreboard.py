@@ -45,12 +45,27 @@ def print_json(report: dict[str, Any]) -> None:
 
 def print_tables(report: dict[str, Any]) -> None:
     """Print the scores, and then each further section under its title."""
-    print(f"Matching: {report['criterion']}")
-    _print({name: report[name] for name in ("overall", "labels", "macro")})
+    if "criterion" in report:
+        print(f"Matching: {report['criterion']}")
+        _print({name: report[name] for name in ("overall", "labels", "macro")})
     for name, title in _TITLES.items():
         if name in report:
             print(f"\n{title}")
             _print(report[name])
+    if "psds" in report:
+        print("\n" * ("criterion" in report) + "Polyphonic sound detection score")
+        _print_psds(report["psds"])
+
+
+def _print_psds(scenarios: dict[str, Any]) -> None:
+    """A column for each scenario, to the four decimals in which systems differ."""
+    results = list(scenarios.values())
+    rows = [
+        [label, *(f"{one['labels'][label]['value']:.4f}" for one in results)]
+        for label in results[0]["labels"]
+    ]
+    rows.append(["overall", *(f"{one['value']:.4f}" for one in results)])
+    console.print_table(["label", *scenarios], rows)
 
 
 def _print(section: dict[str, Any] | list[dict[str, Any]]) -> None:

@@ -14,6 +14,8 @@ from edmevents.evaluation.markers import distances, window_scores
 from edmevents.evaluation.matching import match
 from edmevents.evaluation.mirex import OnsetReport, onset_report
 from edmevents.evaluation.outcomes import outcomes, timing_errors
+from edmevents.evaluation.psds.scenarios import Scenario
+from edmevents.evaluation.psds.score import Psds
 from edmevents.evaluation.result import Evaluation
 from edmevents.evaluation.scores import Score, Scores, score
 from edmevents.evaluation.segments import (
@@ -37,6 +39,8 @@ __all__ = [
     "IoU",
     "OnsetReport",
     "Overlap",
+    "Psds",
+    "Scenario",
     "Score",
     "Scores",
     "SegmentScores",

@@ -4,7 +4,7 @@ A row is a dictionary of figures. A section is a list of rows, or a dictionary w
 (such as "overall") and rows by name (such as "labels").
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -15,6 +15,7 @@ from edmevents.evaluation import uncertainty
 from edmevents.evaluation.curve import Curve, pr_curve
 from edmevents.evaluation.markers import distances
 from edmevents.evaluation.outcomes import outcomes, timing_errors
+from edmevents.evaluation.psds.score import Psds
 from edmevents.evaluation.result import Evaluation
 from edmevents.evaluation.scores import Score, Scores
 from edmevents.evaluation.segments import count_error, fixed_window_scores, segment_scores
@@ -88,6 +89,22 @@ def report(
         if errors:
             out["errors"] = _errors(table)
     return out
+
+
+def psds_report(results: Mapping[str, Psds]) -> Section:
+    """Under each scenario's name: the score, the settings, and the curves with all their points."""
+    return {
+        name: {
+            "value": result.value,
+            "scenario": vars(result.scenario),
+            "points": result.curve.to_dict("records"),
+            "labels": {
+                label: {"value": value, "points": result.label_curves[label].to_dict("records")}
+                for label, value in result.labels.items()
+            },
+        }
+        for name, result in results.items()
+    }
 
 
 def _rows(scores: dict[str, Score]) -> Section:

@@ -9,13 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from edmevents.errors import UsageError
 from edmevents.evaluation.criteria import check_amount
 from edmevents.evaluation.markers import window_table
 from edmevents.evaluation.scores import Scores, tally
-from edmevents.evaluation.timeline import MAX_TIME, SLACK, Timelines, keys, numbers, ratio
+from edmevents.evaluation.timeline import SLACK, Timelines, keys, numbers, ratio, seconds_of
 
-_SHORTEST = 1e-3
+_SHORTEST = 1e-3  # seconds: up to `MAX_TIME`, such segments are still counted exactly in floats
 _Runs = tuple[np.ndarray, np.ndarray, np.ndarray]  # group, first segment, segment after the last
 
 
@@ -140,10 +139,7 @@ def _starts_per_window(both: Timelines, window: float, weight: np.ndarray) -> li
 
 def _windows(both: Timelines, window: float, durations: Mapping[str, float] | None) -> int:
     """How many windows all tracks have together. No event starts outside them."""
-    known = durations if durations is not None else {}
-    seconds = numbers([known.get(track, np.nan) for track in both.tracks], "the durations")
-    if ((seconds < 0) | (seconds > MAX_TIME)).any():
-        raise UsageError(f"durations must lie between 0 and {MAX_TIME:g} seconds")
+    seconds = seconds_of(both.tracks, durations if durations is not None else {})
     count = _how_many(np.nan_to_num(seconds), window)
     for side in both.reference, both.estimate:
         track = both.track_of(side.cell)

@@ -3,6 +3,7 @@
 A *cell* is one label in one track. Events can only match within their cell.
 """
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -130,6 +131,14 @@ def numbers(values: Any, what: str) -> np.ndarray:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise UsageError(f"{what} must be numbers: {error}") from None
+
+
+def seconds_of(tracks: Iterable[str], durations: Mapping[str, float]) -> np.ndarray:
+    """Each track's checked duration, or NaN."""
+    seconds = numbers([durations.get(track, np.nan) for track in tracks], "the durations")
+    if ((seconds < 0) | (seconds > MAX_TIME)).any():
+        raise UsageError(f"durations must lie between 0 and {MAX_TIME:g} seconds")
+    return seconds
 
 
 def _check_times(start: np.ndarray, end: np.ndarray, rows: np.ndarray, side: str) -> None:

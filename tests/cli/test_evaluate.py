@@ -149,3 +149,65 @@ def test_input_that_cannot_be_scored(cli, files, tmp_path):
         result = cli("evaluate", files[0], estimate)
         assert (result.status, result.out, result.err.count("\n")) == (1, "", 1)
         assert cause in result.err
+
+
+@pytest.fixture
+def dcase(tmp_path):
+    """Half an hour each: a dog is found after one false alarm, and a cat at once."""
+    (tmp_path / "scores").mkdir()
+    texts = {
+        "truth.tsv": "filename,onset,offset,event_label\n"
+        "a.wav,0,1,Dog\na.wav,1,2,$Cat$\nb.wav,,,\n",
+        "durations.tsv": "filename,duration\na.wav,1800\nb.wav,1800\n",
+        "scores/a.tsv": "onset,offset,$Cat$,Dog\n0,1,0,0.5\n1,2,0.8,0\n2,30,0,0\n",
+        "scores/b.tsv": "onset,offset,$Cat$,Dog\n0,1,0,0.9\n1,30,0,0\n",
+        "found.tsv": "filename,onset,offset,event_label,confidence\n"
+        "a.wav,0,1,Dog,0.5\na.wav,1,2,$Cat$,0.8\nb.wav,0,1,Dog,0.9\n",
+    }
+    for name, text in texts.items():
+        (tmp_path / name).write_text(text.replace(",", "\t"))
+    truth, durations = tmp_path / "truth.tsv", tmp_path / "durations.tsv"
+    return lambda name: ("evaluate", truth, tmp_path / name, "--durations", durations)
+
+
+@pytest.mark.parametrize("estimate", ["scores", "found.tsv"])
+def test_psds_of_frame_scores_and_of_events(cli, dcase, estimate):
+    result = cli(*dcase(estimate), "--psds")
+    assert (result.status, result.err) == (0, "")
+    assert result.out.splitlines() == [
+        "Polyphonic sound detection score",
+        "label     psds1   psds2",
+        "$Cat$    1.0000  1.0000",
+        "Dog      0.9900  0.9900",
+        "overall  0.9900  0.9900",
+    ]
+
+
+def test_psds_beside_another_measure_and_as_a_picture(cli, dcase, tmp_path):
+    options = "--scenario", "alpha_st=0", "--plot", tmp_path / "roc.svg", "--iou", 0.5, "--json"
+    report = parsed(cli(*dcase("found.tsv"), *options))
+    [(name, psds)] = report["psds"].items()
+    assert (name, psds["value"], report["overall"]["tp"]) == ("alpha_st=0", 0.995, 2)
+    assert psds["points"] == [{"efpr": 0, "etpr": 0.5}, {"efpr": 1, "etpr": 1}]
+    assert psds["labels"]["Dog"]["points"][0]["threshold"] is None
+    picture = (tmp_path / "roc.svg").read_text()
+    assert "alpha_st=0: 0.9950" in picture and "$Cat$" in picture
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [(("--psds", "--errors"), "have only a PSDS"), (("--plot", "roc.txt"), "a picture's name")],
+)
+def test_wrong_usage_of_psds(cli, dcase, options, message):
+    result = cli(*dcase("scores"), *options)
+    assert result.status == 2 and message in result.err
+
+
+def test_frame_scores_without_psds_get_a_hint(cli, dcase):
+    assert "looks like frame scores" in cli(*dcase("scores")).err
+
+
+def test_a_broken_table_of_scores_fails_the_command_but_not_the_rest(cli, dcase, tmp_path):
+    (tmp_path / "scores" / "b.tsv").write_text("onset\toffset\t$Cat$\tDog\n0\t1\t0\n")
+    result = cli(*dcase("scores"), "--psds")
+    assert result.status == 1 and "b.tsv, line 2" in result.err and "overall" in result.out

@@ -1,0 +1,198 @@
+"""The polyphonic sound detection score of Bilen et al. (2020), exact over all thresholds.
+
+As in Ebbers et al. (2022), every count is a running sum of its changes as the threshold falls.
+Here the changes come from `Runs`, so each distinct detection is judged once, however many
+thresholds give it, and all tracks are judged together.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from edmevents.errors import EdmEventsError, some, warn
+from edmevents.evaluation.psds.cover import Cover, reaches
+from edmevents.evaluation.psds.runs import GAP, Frames, Runs
+from edmevents.evaluation.psds.scenarios import Scenario
+from edmevents.events import is_sure
+
+HOUR = 3600.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Psds:
+    """The score under one scenario, and the curves that it is the area of.
+
+    Curves are staircases: a row's rate holds from its `efpr`, the effective false positives per
+    hour, up to the next row's, or to the scenario's `max_efpr`.
+
+    Attributes:
+        curve: The PSD-ROC: `efpr`, and `etpr`, the labels' mean rate less their weighted spread.
+        label_curves: Each label's own: `efpr, tpr`, and the least score that is then detected,
+            `threshold`.
+        failures: The reason for each file of a folder that could not be read.
+    """
+
+    scenario: Scenario
+    curve: pd.DataFrame
+    label_curves: dict[str, pd.DataFrame]
+    failures: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        return f"Psds(value={self.value}, scenario='{self.scenario}')"
+
+    @property
+    def value(self) -> float:
+        """The PSDS, from 0 to 1."""
+        return self._area(self.curve["efpr"], self.curve["etpr"])
+
+    @property
+    def labels(self) -> dict[str, float]:
+        """The area under each label's own curve."""
+        return {name: self._area(c["efpr"], c["tpr"]) for name, c in self.label_curves.items()}
+
+    def _area(self, efpr: pd.Series, rate: pd.Series) -> float:
+        limit = self.scenario.max_efpr
+        return float(np.diff(efpr, append=limit) @ rate.to_numpy() / limit)
+
+
+@dataclass(frozen=True)
+class _Truth:
+    """One label's references: the `sure` ones, those with the unsure, and the tracks with none."""
+
+    sure: Cover
+    possible: Cover
+    absent: np.ndarray
+
+    @classmethod
+    def of(cls, events: pd.DataFrame, offsets: np.ndarray) -> Self:
+        track, sure = events["track"].to_numpy(), is_sure(events)
+        start, end = (events[edge].to_numpy() + offsets[track] for edge in ("start", "end"))
+        absent = np.bincount(track, minlength=len(offsets)) == 0
+        return cls(Cover.of(start[sure], end[sure]), Cover.of(start, end), absent)
+
+
+def psds_scores(
+    reference: pd.DataFrame,
+    frames: Mapping[str, Frames],
+    durations: np.ndarray,
+    scenarios: Sequence[Scenario],
+) -> list[Psds]:
+    """The score under each scenario.
+
+    Args:
+        reference: Events that last, whose `track` is an index into `durations`.
+        frames: The scores of each label that is to count; it has a sure reference.
+        durations: Each track's seconds.
+    """
+    if not durations.sum() > 0:
+        raise EdmEventsError("the tracks' durations add up to 0, so there is no rate per hour")
+    hours = durations.sum() / HOUR
+    offsets = _offsets(reference, frames, len(durations))
+    truths = _truths(reference[reference["label"].isin(frames)], offsets)
+    most_false = int(max(scenario.max_efpr for scenario in scenarios) * hours)
+    curves: list[dict[str, pd.DataFrame]] = [{} for _ in scenarios]
+    for label, truth in truths.items():
+        floor = _useless_threshold(frames[label].peaks(len(durations))[truth.absent], most_false)
+        sweep = _Sweep(frames[label].runs(floor), offsets)
+        others = [other.sure for other in truths.values() if other is not truth]
+        for by_label, scenario in zip(curves, scenarios, strict=True):
+            by_label[label] = _label_curve(sweep, truth, others, hours, scenario)
+    return [
+        Psds(scenario, _psd_roc(list(by_label.values()), scenario.alpha_st), by_label)
+        for scenario, by_label in zip(scenarios, curves, strict=True)
+    ]
+
+
+def _offsets(reference: pd.DataFrame, frames: Mapping[str, Frames], tracks: int) -> np.ndarray:
+    """Where each track begins, on a line on which no event of one reaches into the next."""
+    extent = np.zeros(tracks)
+    np.maximum.at(extent, reference["track"].to_numpy(), reference["end"].to_numpy())
+    for one in frames.values():
+        np.maximum.at(extent, one.track, one.end)
+    extent = np.ceil(extent) + 1
+    return extent.cumsum() - extent
+
+
+def _truths(reference: pd.DataFrame, offsets: np.ndarray) -> dict[str, _Truth]:
+    truths, joined = {}, []
+    for label, events in reference.groupby("label"):
+        truths[str(label)] = truth = _Truth.of(events, offsets)
+        if len(truth.sure) < is_sure(events).sum():
+            joined.append(str(label))
+    if joined:
+        warn(f"references of {some(joined, 'label')} overlap; PSDS counts each such group as one")
+    return truths
+
+
+def _useless_threshold(peaks: np.ndarray, most_false: int) -> float:
+    """A threshold at and below which there are surely too many false detections to count.
+
+    Their number can fall again as detections join, but each track that lacks the label keeps at
+    least one, from its peak down. Leaving these thresholds out spares most frames and is exact.
+    """
+    return np.sort(peaks)[-most_false - 1] if len(peaks) > most_false else GAP
+
+
+class _Sweep:
+    """One label's detections as the threshold falls, in steps, from infinity to the last score."""
+
+    def __init__(self, runs: Runs, offsets: np.ndarray) -> None:
+        self.start, self.end = runs.start + offsets[runs.track], runs.end + offsets[runs.track]
+        levels = np.concatenate([runs.since, runs.until, [np.inf, GAP]])
+        falling, step = np.unique(-levels, return_inverse=True)
+        self.thresholds = -falling[:-1]
+        self.appears, self.leaves = np.split(step[:-2], 2)
+
+    def count(self, which: np.ndarray) -> np.ndarray:
+        """At each step, how many of these detections exist."""
+        return self._running(self.appears[which]) - self._running(self.leaves[which])
+
+    def found(self, which: np.ndarray, references: Cover, share: float) -> np.ndarray:
+        """At each step, how many references have this share covered by these detections."""
+        reference, run, seconds = references.intersections(self.start[which], self.end[which])
+        step = np.append(self.appears[which][run], self.leaves[which][run])
+        reference, change = np.tile(reference, 2), np.append(seconds, -seconds)
+        order = np.argsort(reference * (len(self.thresholds) + 1) + step)  # by reference, then step
+        covered = change[order].cumsum()  # back at 0 after each reference, since all runs leave
+        is_found = reaches(covered, share * references.lengths[reference[order]])
+        return self._running(step[order], np.diff(is_found.astype(int), prepend=0))
+
+    def _running(self, step: np.ndarray, change: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(step, change, len(self.thresholds) + 1)[:-1].cumsum()
+
+
+def _label_curve(
+    sweep: _Sweep, truth: _Truth, others: Sequence[Cover], hours: float, scenario: Scenario
+) -> pd.DataFrame:
+    """The best true positive rate that any threshold gives, for each rate of false ones."""
+    tolerated = truth.possible.holds(sweep.start, sweep.end, scenario.dtc)
+    tpr = sweep.found(tolerated, truth.sure, scenario.gtc) / len(truth.sure)
+    false = np.flatnonzero(~tolerated)
+    efpr = sweep.count(false) / hours
+    if scenario.alpha_ct and others:
+        efpr += scenario.alpha_ct * _cross_trigger_rate(sweep, false, others, scenario.cttc)
+    order = np.flatnonzero(efpr <= scenario.max_efpr)
+    order = order[np.lexsort((-tpr[order], efpr[order]))]
+    best = order[np.diff(np.maximum.accumulate(tpr[order]), prepend=-1) > 0]
+    return pd.DataFrame({"efpr": efpr[best], "tpr": tpr[best], "threshold": sweep.thresholds[best]})
+
+
+def _cross_trigger_rate(
+    sweep: _Sweep, false: np.ndarray, others: Sequence[Cover], share: float
+) -> np.ndarray:
+    """At each step, the mean over the other labels of the cross-triggers per hour of that label."""
+    start, end = sweep.start[false], sweep.end[false]
+    rate = np.zeros(len(sweep.thresholds))
+    for other in others:
+        rate += sweep.count(false[other.holds(start, end, share)]) / (other.lengths.sum() / HOUR)
+    return rate / len(others)
+
+
+def _psd_roc(curves: Sequence[pd.DataFrame], alpha_st: float) -> pd.DataFrame:
+    efpr = np.unique(np.concatenate([curve["efpr"] for curve in curves]))
+    tpr = [c["tpr"].to_numpy()[c["efpr"].searchsorted(efpr, "right") - 1] for c in curves]
+    etpr = np.maximum(np.mean(tpr, axis=0) - alpha_st * np.std(tpr, axis=0), 0)
+    return pd.DataFrame({"efpr": efpr, "etpr": etpr})
