@@ -1,14 +1,25 @@
-"""The beat grid of a recording, from the bands that the default detector reads anyway."""
+"""The beat grid of a recording, from the bands that the default detector reads anyway.
+
+onsets → tempo (rough) → lattice (exact sixteenths) → metre (octave and bars) → pieces.
+"""
 
 import numpy as np
-from scipy.fft import next_fast_len, rfft
 
 from edmevents.audio import stream
-from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
-from edmevents.features.bands import FPS, RATE, TICKS, Bands, analyse, snap
+from edmevents.beatgrid import BeatGrid
+from edmevents.features.bands import FPS, RATE, Bands, analyse, snap
+from edmevents.features.beat.cues import cues_of
+from edmevents.features.beat.lattice import abutting, fit_lattices
+from edmevents.features.beat.metre import find_bars, in_dj_octave
+from edmevents.features.beat.network import Verdict, Weights, bundled_weights, judge
+from edmevents.features.beat.onsets import find_onsets, spectral_flux
+from edmevents.features.beat.pieces import assemble
+from edmevents.features.beat.tempo import read_tempo
 from edmevents.files import StrPath
 
 __all__ = ["find_grid", "grid_of", "on_beats"]
+
+_SHORTEST = 8  # seconds: less is too little to tell a tempo from chance
 
 
 def grid_of(path: StrPath) -> BeatGrid | None:
@@ -16,29 +27,25 @@ def grid_of(path: StrPath) -> BeatGrid | None:
     return find_grid(analyse(stream(path, RATE)))
 
 
-def find_grid(bands: Bands) -> BeatGrid | None:
-    """The beats and bars of a recording, or None if no steady grid fits it."""
-    if len(bands) < 8 * FPS or not bands.ticks.any():
+def find_grid(bands: Bands, weights: Weights | None = None) -> BeatGrid | None:
+    """The beats and bars of a recording, or None if no steady grid fits it.
+
+    `weights` replace the network's own, to measure it on artists that it has not heard.
+    """
+    duration = (len(bands) - 1) / FPS
+    if duration < _SHORTEST:
         return None
-    rate = FPS * TICKS
-    level = bands.ticks.ravel() ** 0.25
-    rise = np.diff(level, prepend=level[0]).clip(0)
-    size = next_fast_len(16 * len(rise), real=True)
-    spectrum = np.abs(rfft(rise - rise.mean(), size))
-    tempi = np.arange(9500, 19000) / 100
-    fit = sum(spectrum[np.round(k * tempi / 60 / rate * size).astype(int)] for k in (1, 2, 4))
-    if np.max(fit) < 6 * np.median(fit):
+    flux = spectral_flux(bands)
+    onsets = find_onsets(bands, flux)
+    lattices = fit_lattices(onsets, read_tempo(flux))
+    if not lattices:
         return None
-    tempo = float(tempi[np.argmax(fit)])
-    tempo = float(round(tempo)) if abs(tempo - round(tempo)) < 0.025 else tempo
-    period, seconds = 60 / tempo, len(bands) / FPS
-    phase = (np.arange(len(rise)) / rate / period % 1 * 64).astype(int)
-    start = (np.bincount(phase, rise).argmax() + 0.5) / 64 * period
-    frames = (np.arange(start, seconds, period) * FPS).astype(int)
-    loud = np.add.reduceat(bands.power, frames) ** 0.25
-    change = np.square(np.diff(loud, axis=0, prepend=loud[:1]).clip(0).sum(1))
-    first = np.bincount(np.arange(len(frames)) % BEATS_PER_BAR, change).argmax()
-    return BeatGrid((Piece(float(start), tempo, int(-first % BEATS_PER_BAR) + 1, len(frames)),))
+
+    def listen(steps: np.ndarray) -> Verdict:
+        return judge(cues_of(bands, flux, onsets, steps), weights or bundled_weights())
+
+    lattices = in_dj_octave(abutting(lattices, onsets, duration), onsets, listen)
+    return assemble(find_bars(lattices, listen), onsets, bands.ticks.ravel())
 
 
 def on_beats(grid: BeatGrid | None, bands: Bands, times: np.ndarray) -> np.ndarray:

@@ -1,0 +1,113 @@
+"""From runs of bars to the pieces of a grid: on the drums' attacks, at round tempi."""
+
+import numpy as np
+
+from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
+from edmevents.features.beat.lattice import STEPS_PER_BEAT, Lattice
+from edmevents.features.beat.metre import Run
+from edmevents.features.beat.onsets import TICK_RATE, Onsets
+
+_IN_STEP = 0.003  # the most, as a ratio, by which the tempi of one performance seem to differ
+_OWN_TIMING = 30.0  # the support, about a minute's, from which a run in step keeps its own timing
+_ACCENTS = np.array([1, 0.4, 0.7, 0.4])  # trust in each beat: the claps on 2 and 4 are often early
+_NEAR_ROUND = 0.03  # BPM by which a tempo may be rounded
+_KEPT = 0.94  # the share of the support that a rounder tempo must keep
+_ATTACK = 0.012  # seconds around the onsets in which their attack is looked for
+
+
+def assemble(runs: list[Run], onsets: Onsets, ticks: np.ndarray) -> BeatGrid:
+    """The grid of abutting runs. `ticks` is the energy at `TICK_RATE`."""
+    lattices = [_on_beats(each, onsets) for each in _joined(runs, onsets)]
+    known: list[float] = []
+    pieces = {}
+    for i in np.argsort([each.start - each.end for each in lattices]):  # the longest knows best
+        lattice = _rounded(lattices[i], onsets, known)
+        known.append(round(lattice.tempo, 3))
+        pieces[i] = _piece(_on_attacks(lattice, ticks), known[-1])
+    return BeatGrid(_without_overlaps([pieces[i] for i in sorted(pieces)]))
+
+
+def _joined(runs: list[Run], onsets: Onsets) -> list[Lattice]:
+    """Runs that carry on the same bars, a little early or late, as one."""
+    lattices = [runs[0].lattice]
+    for lattice, in_step in runs[1:]:
+        last = lattices[-1]
+        weaker, stronger = sorted((last, lattice), key=lambda each: each.total(onsets))
+        same_tempo = abs(lattice.tempo / last.tempo - 1) < _IN_STEP
+        if in_step and same_tempo and weaker.total(onsets) < _OWN_TIMING:
+            lattices[-1] = stronger._replace(start=last.start, end=lattice.end)
+        else:
+            lattices.append(lattice)
+    return lattices
+
+
+def _beat_onsets(lattice: Lattice, onsets: Onsets) -> Onsets:
+    """The onsets within half a step of a beat, weighted by how far that beat is trusted."""
+    near = onsets.between(lattice.start, lattice.end)
+    steps = np.rint((near.times - lattice.origin) / lattice.step).astype(int)
+    beats, offbeat = np.divmod(steps, STEPS_PER_BEAT)
+    weights = near.weights * _ACCENTS[beats % BEATS_PER_BAR]
+    return Onsets(near.times[offbeat == 0], weights[offbeat == 0])
+
+
+def _on_beats(lattice: Lattice, onsets: Onsets) -> Lattice:
+    """Fit to the beats themselves, since swing and triplets pull on the steps between them."""
+    beats = _beat_onsets(lattice, onsets)
+    shifts = np.linspace(-0.45, 0.45, 19) * lattice.step
+    shifted = [lattice._replace(origin=lattice.origin + shift) for shift in shifts]
+    best = max([lattice, *shifted], key=lambda each: each.total(beats))
+    return best.refitted(onsets).refitted(_beat_onsets(best, onsets), 1)
+
+
+def _rounded(lattice: Lattice, onsets: Onsets, known: list[float]) -> Lattice:
+    """At a whole tempo, or another piece's, or a half, if one of them fits nearly as well."""
+    beats = _beat_onsets(lattice, onsets)
+    middle = (beats.weights @ beats.times + 1e-9 * lattice.start) / (beats.weights.sum() + 1e-9)
+    steps = (middle - lattice.origin) / lattice.step
+
+    def at(tempo: float) -> Lattice:
+        step = 60 / STEPS_PER_BEAT / tempo
+        return lattice._replace(origin=middle - steps * step, step=step)
+
+    enough = _KEPT * lattice.total(onsets)
+    for tempo in (*known, round(lattice.tempo), round(2 * lattice.tempo) / 2):
+        if abs(tempo - lattice.tempo) < _NEAR_ROUND and at(tempo).total(onsets) >= enough:
+            return at(tempo)
+    return at(round(lattice.tempo, 3))
+
+
+def _beats(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+    """The time of each beat, and its count from the origin."""
+    period = STEPS_PER_BEAT * lattice.step
+    counts = np.arange(*np.ceil((np.array([lattice.start, lattice.end]) - lattice.origin) / period))
+    return lattice.origin + counts * period, counts.astype(int)
+
+
+def _on_attacks(lattice: Lattice, ticks: np.ndarray) -> Lattice:
+    """Moved to where the level of the mean beat rises fastest.
+
+    The beats fall anywhere between the ticks, so their mean is finer than a tick.
+    """
+    times, counts = _beats(lattice)
+    shifts = np.arange(-_ATTACK, _ATTACK, 0.0005)
+    at = np.rint((times[:, None] + shifts) * TICK_RATE).astype(int).clip(1, len(ticks) - 1)
+    rise = _ACCENTS[counts % BEATS_PER_BAR] @ (np.sqrt(ticks[at]) - np.sqrt(ticks[at - 1]))
+    peak = np.maximum(rise - rise.max() / 2, 0)
+    return lattice._replace(origin=lattice.origin + peak @ shifts / (peak.sum() + 1e-20))
+
+
+def _piece(lattice: Lattice, tempo: float) -> Piece:
+    # A beat that falls just before the first sample is still the first beat.
+    times, counts = _beats(lattice._replace(start=lattice.start - _ATTACK))
+    start, number = (times[0], counts[0] % BEATS_PER_BAR + 1) if len(times) else (0, 1)
+    return Piece(round(max(float(start), 0.0), 4), float(tempo), int(number), len(times))
+
+
+def _without_overlaps(pieces: list[Piece]) -> tuple[Piece, ...]:
+    """Each piece ends at least half a beat before the next starts."""
+    kept: list[Piece] = []
+    for piece in reversed(pieces):
+        room = (kept[-1].start - piece.start) * piece.tempo / 60 + 0.5 if kept else piece.beats
+        if (beats := min(piece.beats, int(room))) > 0:
+            kept.append(piece._replace(beats=beats))
+    return tuple(reversed(kept))

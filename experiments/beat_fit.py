@@ -1,0 +1,173 @@
+"""Fit the network that finds the bar line and the octave. Needs the `deep` extra.
+
+    python experiments/beat_fit.py
+
+The bar lines that it learns from are those on which a track's labelled events agree. The weights
+from all tracks go into the package, and those without each fold of the artists into runs/beats,
+where experiments/beats.py looks for them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from beat_data import FOLD, FOLDS, RUNS, TRACKS, bands_of, joined, played_at, remastered
+from torch.nn import functional
+
+from edmevents.features.bands import FPS
+from edmevents.features.beat.cues import cues_of
+from edmevents.features.beat.lattice import fit_lattices
+from edmevents.features.beat.network import REACHES, STEPS_PER_BAR, WEIGHTS
+from edmevents.features.beat.onsets import find_onsets, spectral_flux
+from edmevents.features.beat.tempo import read_tempo
+
+WIDTH = 24
+UPDATES, BATCH, CROP = 1500, 16, 256
+UNKNOWN = -1
+
+
+class View(NamedTuple):
+    """One way to hear a track: its cues, each step's place in the bar, and if it is too slow."""
+
+    cues: np.ndarray
+    places: np.ndarray
+    halved: int
+
+
+def labelled_steps(track, bands):
+    """The sixteenths of the track's longest lattice, and their places where the events agree."""
+    flux = spectral_flux(bands)
+    onsets = find_onsets(bands, flux)
+    lattices = fit_lattices(onsets, read_tempo(flux))
+    if not lattices:
+        return None
+    lattice = max(lattices, key=lambda each: each.total(onsets))
+    steps = lattice.steps
+    starts = np.unique(track.labels["start"])
+    at = (starts[(starts > steps[0]) & (starts < steps[-1])] - steps[0]) / lattice.step
+    away = np.abs((at - np.arange(STEPS_PER_BAR)[:, None] + 8) % STEPS_PER_BAR - 8)
+    first = np.minimum(away, 1.5).sum(1).argmin()
+    agrees = away[first] < 1.2
+    if agrees.sum() < max(2, 0.6 * len(at)):
+        return None
+    index = np.arange(len(steps))
+    between_agreeing = np.interp(index, at, agrees) == 1
+    return steps, np.where(between_agreeing, (index - first) % STEPS_PER_BAR, UNKNOWN)
+
+
+def with_short_bars(bands, steps, places, rng):
+    """The last one to three beats of about every 24th bar left out."""
+    ends = np.flatnonzero((places == 0) & (rng.random(len(steps)) < 1 / 24))
+    for end in ends[ends > STEPS_PER_BAR][::-1]:
+        start = end - 4 * rng.integers(1, 4)
+        first, stop = (steps[[start, end]] * FPS).astype(int)
+        bands = joined(bands[:first], bands[stop:])
+        steps = np.r_[steps[:start], steps[end:] - (stop - first) / FPS]
+        places = np.r_[places[:start], places[end:]]
+    return bands, steps, places
+
+
+def views_of(track, rng):
+    bands = bands_of(track.audio)
+    if not (labelled := labelled_steps(track, bands)):
+        return []
+    steps, places = labelled
+    step = steps[1] - steps[0]
+    tempo = 15 / step
+
+    def heard(bands, steps):
+        flux = spectral_flux(bands)
+        return cues_of(bands, flux, find_onsets(bands, flux), steps).astype(np.float16)
+
+    def altered(new_tempo, halved):
+        speed = new_tempo / tempo
+        # Triplets can put a lattice a third of a step beside the beat.
+        moved = (steps + rng.choice([0, 0, 0, 0, 0, 0, -1, 1]) * step / 3) / speed
+        music = remastered(played_at(bands, speed), rng)
+        if halved == 1:
+            return half(music, moved)
+        music, moved, kept = with_short_bars(music, moved, places, rng)
+        return View(heard(music, moved), kept, halved)
+
+    def half(music, steps):
+        eighths = steps[np.flatnonzero(places == 0)[0] % 2 :: 2]
+        return View(heard(music, eighths), np.full(len(eighths), UNKNOWN), 1)
+
+    if tempo < 119:  # few and precious: the only music that was made at these tempi
+        others = [altered(rng.uniform(92, 116), 0) for _ in range(3)]
+        return [View(heard(bands, steps), places, 0), altered(tempo * 1.3, UNKNOWN), *others]
+    views = [View(heard(bands, steps), places, UNKNOWN), altered(rng.uniform(170, 210), UNKNOWN)]
+    views.append(altered(rng.uniform(184, 225), 1))
+    if tempo < 138:
+        return [*views, altered(rng.uniform(96, 116), 0)]
+    views.append(altered(tempo * rng.uniform(0.85, 1.1), UNKNOWN))
+    return [*views, half(bands, steps)] if tempo > 165 else views
+
+
+def forward(weights, cues):
+    """`network.judge`, for batches and before the softmax."""
+    state = cues @ weights["enter"] + weights["enter_bias"]
+    for reach, layer, bias in zip(REACHES, weights["layers"], weights["layer_biases"], strict=True):
+        padded = functional.pad(state, (0, 0, reach, reach))
+        around = torch.cat([padded[:, : -2 * reach], state, padded[:, 2 * reach :]], 2)
+        state = state + torch.relu(around @ layer.flatten(0, 1) + bias)
+    return state @ weights["leave"] + weights["leave_bias"]
+
+
+def loss_of(scores, places, halved):
+    place = functional.cross_entropy(
+        scores[..., :STEPS_PER_BAR].flatten(0, 1), places.flatten(), ignore_index=UNKNOWN
+    )
+    octave = functional.binary_cross_entropy_with_logits(
+        scores[..., STEPS_PER_BAR].mean(1), halved.float().clamp(0), (halved != UNKNOWN).float()
+    )
+    return place + 0.5 * octave
+
+
+def fit(views):
+    rng = np.random.default_rng(0)
+    torch.manual_seed(0)
+    views = [view for view in views if len(view.cues) > CROP]
+    sample = np.concatenate([view.cues[::16] for view in views], dtype=np.float32)
+    mean, spread = sample.mean(0), sample.std(0)
+    weights = {
+        "enter": torch.randn(len(mean), WIDTH) * 0.1,
+        "enter_bias": torch.zeros(WIDTH),
+        "layers": torch.randn(len(REACHES), 3, WIDTH, WIDTH) * 0.05,
+        "layer_biases": torch.zeros(len(REACHES), WIDTH),
+        "leave": torch.randn(WIDTH, STEPS_PER_BAR + 1) * 0.05,
+        "leave_bias": torch.zeros(STEPS_PER_BAR + 1),
+    }
+    optimiser = torch.optim.AdamW([w.requires_grad_() for w in weights.values()], weight_decay=0.1)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.012, UPDATES, pct_start=0.1)
+    for _ in range(UPDATES):
+        chosen = [views[i] for i in rng.integers(len(views), size=BATCH)]
+        crops = [(view, rng.integers(len(view.cues) - CROP)) for view in chosen]
+        cues = np.stack([view.cues[at : at + CROP] for view, at in crops], dtype=np.float32)
+        places = np.stack([view.places[at : at + CROP] for view, at in crops])
+        # Each crop lacks some cues, so that no style's habits are relied on alone.
+        kept = (rng.random((BATCH, 1, len(mean))) > 0.15) / np.float32(0.85)
+        scores = forward(weights, torch.from_numpy((cues - mean) / spread * kept))
+        optimiser.zero_grad()
+        loss_of(scores, torch.tensor(places), torch.tensor([v.halved for v in chosen])).backward()
+        torch.nn.utils.clip_grad_norm_(weights.values(), 1)
+        optimiser.step()
+        schedule.step()
+    arrays = {name: value.detach().numpy() for name, value in weights.items()}
+    arrays["enter"] /= spread[:, None]
+    arrays["enter_bias"] -= mean @ arrays["enter"]
+    return arrays
+
+
+def main():
+    torch.set_num_threads(1)
+    views = {track: views_of(track, np.random.default_rng(i)) for i, track in enumerate(TRACKS)}
+    print(sum(map(bool, views.values())), "tracks have events that agree on a bar line")
+    RUNS.mkdir(parents=True, exist_ok=True)
+    for fold in [None, *range(FOLDS)]:
+        weights = fit([view for track in TRACKS if FOLD[track] != fold for view in views[track]])
+        np.savez(WEIGHTS if fold is None else RUNS / f"without-{fold}.npz", **weights)
+
+
+if __name__ == "__main__":
+    main()
