@@ -60,7 +60,7 @@ def train(
             strategy=strategy,
             expert_share=expert_share,
             preset=preset,
-            settings=dict(map(_setting, settings or ())),
+            settings=dict(map(parse_setting, settings or ())),
             seed=seed,
             jobs=jobs,
             all_splits=all_splits,
@@ -75,7 +75,8 @@ def train(
     raise typer.Exit(1 if info["failures"] else 0)
 
 
-def _setting(text: str) -> tuple[str, Any]:
+def parse_setting(text: str) -> tuple[str, Any]:
+    """The name and value in NAME=VALUE; the value is JSON, or else text."""
     name, equals, value = text.partition("=")
     if not equals:
         raise UsageError(f"--set takes NAME=VALUE, not '{text}'")

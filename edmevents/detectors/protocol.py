@@ -17,6 +17,7 @@ class Training:
     Attributes:
         strategy: One of the detector's `strategies`.
         checkpoint: A file from which a long fit may resume, and to which it may write.
+        fits: Where a fit may keep parts of its work that other fits of the same study repeat.
     """
 
     strategy: str = "EL"
@@ -25,6 +26,7 @@ class Training:
     cache: Cache = field(default_factory=Cache)
     progress: Progress = no_progress
     checkpoint: Path | None = None
+    fits: Cache = field(default_factory=Cache)
 
 
 @dataclass(frozen=True)
