@@ -3,10 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import fields
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from edmevents.detectors.protocol import Detector
 from edmevents.errors import UsageError, require_extra, unknown
+
+if TYPE_CHECKING:  # it brings pandas, which would double the start-up of `edmevents onsets`
+    from edmevents.detectors.protocol import Detector
 
 DEFAULT = "phrase"
 _CLASSES = {
@@ -35,7 +37,7 @@ def detector_class(name: str) -> Any:
 
 def make_detector(
     name: str, preset: str | None = None, settings: Mapping[str, Any] | None = None
-) -> Detector:
+) -> "Detector":
     """An unfitted detector, with `settings` over those of the preset over its defaults."""
     kind = detector_class(name)
     if preset is not None and preset not in kind.presets:
