@@ -3,16 +3,21 @@ from itertools import product
 import numpy as np
 import pytest
 
-from edmevents.learning.alignment import Commented, _explain, align
+from edmevents.learning.alignment import align
 from edmevents.learning.folds import group_folds
+from edmevents.learning.listeners import LAGS, Commented, Listeners
 from edmevents.learning.perceptron import Perceptron, sigmoid
 
 
 def test_one_comment_is_shared_between_candidates_as_by_enumeration():
-    silent, pull = np.array([-1.0, 0.5, -2.0]), np.array([[9.0, 4.0, 0.0]])
+    track = Commented(np.array([70.0, 95, 200]), [np.array([100.0])], 300)
+    listeners, scores = Listeners.vague([track]), np.array([-1.0, 0.5, -2.0])
+    silent = scores - listeners.per_event
+    lag = np.interp(100 - track.times, LAGS, listeners.lag, 0, 0)
+    pull = lag * listeners.per_event / listeners.stray / listeners.crowding[-1]
     worlds = np.array(list(product([0, 1], repeat=3)))
-    weights = np.exp(worlds @ silent) * (1 + worlds @ pull[0])
-    log_odds, _ = _explain(silent, pull)
+    weights = np.exp(worlds @ silent) * (1 + worlds @ pull)
+    log_odds = listeners.weigh([track], [scores[:, None]], steps=1)[0][0][:, 0]
     np.testing.assert_allclose(sigmoid(log_odds), weights @ worlds / weights.sum(), atol=1e-3)
 
 
@@ -37,6 +42,21 @@ def test_it_finds_the_lag_the_strays_and_even_uncommented_events(lag, strays):
     assert chance[silent & truth].mean() > 3 * chance[silent & ~truth].mean()
     assert listeners.summary()["lag"] == pytest.approx(lag, abs=1.5)
     assert listeners.summary()["stray"] == pytest.approx(strays / (strays + 2), abs=0.2)
+
+
+def test_comments_that_crowd_at_the_start_are_not_taken_for_an_event():
+    rng = np.random.default_rng(0)
+    times = np.array([2.0, 30, 60, 90, 120, 150])
+    events = rng.integers(2, 6, 60)
+    tracks = [
+        Commented(times, [np.r_[rng.uniform(0, 12), times[event] + rng.uniform(20, 24)]], 200)
+        for event in events
+    ]
+    scores = [np.where(np.arange(6) == event, 0.0, -2.0)[:, None] for event in events]
+    weighed, listeners = Listeners.vague(tracks).weigh(tracks, scores, steps=10)
+    assert max(sigmoid(own[0, 0]) for own in weighed) < 0.2
+    assert min(sigmoid(own[event, 0]) for own, event in zip(weighed, events, strict=True)) > 0.9
+    assert listeners.summary() == pytest.approx({"lag": 22, "stray": 0.5}, rel=0.1)
 
 
 def test_the_perceptron_learns_soft_targets_and_ignores_missing_ones():

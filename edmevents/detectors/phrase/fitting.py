@@ -18,8 +18,9 @@ from edmevents.detectors.phrase.scorer import Scorer
 from edmevents.detectors.phrase.stretches import Stretch
 from edmevents.detectors.protocol import Training
 from edmevents.features.phrase.context import salience
-from edmevents.learning.alignment import Commented, Listeners, align
+from edmevents.learning.alignment import align
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
+from edmevents.learning.listeners import Commented, Listeners
 from edmevents.learning.perceptron import logit
 from edmevents.parallel import each
 
@@ -129,8 +130,7 @@ class Lesson:
         evidence = [pruned[example][0] for example in self._weak]
         tracks = [replace(c, times=c.times[pruned[e][1]]) for e, c in self._weak.items()]
         before = [logit(self.grammar.posterior(own).picks[:, :-1]) for own in evidence]
-        for _ in range(3):
-            after, self.listeners = self.listeners.weigh(tracks, before)
+        after, self.listeners = self.listeners.weigh(tracks, before)
         return [
             self.grammar.posterior(own, np.pad(new - old, ((0, 0), (0, 1))))
             for own, old, new in zip(evidence, before, after, strict=True)
