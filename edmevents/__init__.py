@@ -12,6 +12,7 @@ from edmevents.version import VERSION as __version__
 if TYPE_CHECKING:
     from edmevents.api.detecting import detect
     from edmevents.api.evaluating import evaluate
+    from edmevents.api.psds import evaluate_psds
     from edmevents.api.training import train
     from edmevents.api.writing import write_events
     from edmevents.detectors.model import Model, load_model
@@ -31,6 +32,7 @@ _HOMES = {
     "detect": "api.detecting",
     "detect_onsets": "detectors.onsets.flux",
     "evaluate": "api.evaluating",
+    "evaluate_psds": "api.psds",
     "load_model": "detectors.model",
     "plot_events": "views.picture",
     "read_comments": "formats.comments.sources",
@@ -50,6 +52,7 @@ __all__ = [
     "detect",
     "detect_onsets",
     "evaluate",
+    "evaluate_psds",
     "load_model",
     "plot_events",
     "read_comments",

@@ -1,5 +1,7 @@
 """The command: one file per subcommand, each of which imports its work only when it runs."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -63,6 +65,9 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run the command. Exit with 0 if all was done, 1 if some input failed, 2 on wrong usage."""
+    if arguments is None:  # the process is ours, and most of its objects are modules that stay
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe on Windows has a narrow code page
         sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():

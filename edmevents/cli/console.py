@@ -1,5 +1,6 @@
 """What the commands share: tables on standard output; messages and progress on standard error."""
 
+import math
 import re
 import sys
 import warnings
@@ -82,7 +83,11 @@ def progress_bars() -> Iterator[Progress]:
     )
     tasks: dict[str, bars.TaskID] = {}
     with bars.Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        speed_estimate_period=math.inf,  # by default, steps of minutes would leave no estimate
     ) as display:
 
         def show(stage: str, done: int, total: int) -> None:
