@@ -7,6 +7,7 @@ import typer
 from typer import Argument, Option
 
 from edmevents.cli import console
+from edmevents.cli.dialect import Dialect
 from edmevents.errors import UsageError
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def import_(
             help="The words that give a label, in place of its usual ones; repeatable.",
         ),
     ] = None,
+    dialect: Dialect = None,
     seed: console.Seed = 0,
     force: Force = False,
 ) -> None:
@@ -82,7 +84,13 @@ def import_(
 
     words = {**KEYWORDS, **dict(map(_keywords, keywords or ()))}
     done = import_corpus(
-        sources, output, comments=comments or (), keywords=words, seed=seed, force=force
+        sources,
+        output,
+        comments=comments or (),
+        keywords=words,
+        dialect=dialect,
+        seed=seed,
+        force=force,
     )
     for failure in done.failures:
         console.error(failure)

@@ -11,6 +11,8 @@ from edmevents.formats.comments.sources import track_of
 
 _DOWNLOAD_ID = re.compile(r"\[([\w-]+)\]$")  # yt-dlp calls a file "Title [id]"
 _RAVEFORM_KEY = re.compile(r"^\d{4}\.(?=[\w-]{11}$)")  # a number before a YouTube id
+# What Raven, BirdNET and Sonic Annotator put after the audio file's name.
+_ADDED = re.compile(r"(?:\.Table\.\d+\.selections|\.BirdNET\.[\w.]+|_vamp_[\w-]+)$")
 
 
 class Finder:
@@ -47,7 +49,8 @@ class Finder:
         """The track that a file of labels or comments is named after."""
         if path in self._chosen:
             return next(iter(self.audio))
-        return self.named(os.path.abspath(path.parent / track_of(path)))  # noqa: PTH100
+        whole = os.path.abspath(path.parent / track_of(path))  # noqa: PTH100
+        return self.named(whole) or self.named(_ADDED.sub("", whole))
 
 
 def _claim(keys: dict[str, str | None], key: str, name: str) -> None:

@@ -23,6 +23,8 @@ from edmevents.files import AUDIO_EXTENSIONS, LABEL_EXTENSIONS, StrPath, files_b
 from edmevents.formats import read_events
 from edmevents.formats.comments.keywords import Keywords
 from edmevents.formats.comments.sources import read_comments
+from edmevents.formats.labels.choosing import parse_wish
+from edmevents.formats.reading import SIDE_EXTENSIONS
 from edmevents.formats.tables.text import json_values, read_text
 
 _ARCHIVES = frozenset({".z01", ".zip"})
@@ -47,6 +49,7 @@ def import_corpus(
     *,
     comments: Sequence[StrPath] = (),
     keywords: Mapping[str, Sequence[str]] | None = None,
+    dialect: str | None = None,
     seed: int = 0,
     force: bool = False,
 ) -> Imported:
@@ -58,6 +61,7 @@ def import_corpus(
         output: The corpus's folder.
         comments: More files, which hold comments whatever they look like.
         keywords: The words of each label, in place of those for drop, build and break.
+        dialect: How to read the label files, as in `read_events`.
         seed: Chooses the split.
         force: Replace the tables of a corpus that is in `output`.
     """
@@ -65,13 +69,15 @@ def import_corpus(
     given = list(map(Path, [sources] if isinstance(sources, str | os.PathLike) else sources))
     forced = list(map(Path, comments))
     Keywords(keywords)  # so that a wrong one is a usage error, not each file's failure
+    parse_wish(dialect)
     check_vacant(output, force)
     manifest, files = _survey(given, output)
-    found = _Found(finder_of(manifest, given + forced), keywords)
+    found = _Found(finder_of(manifest, given + forced), keywords, dialect)
     found.add_records([path for path in files if path.suffix.lower() == ".mat"])
     taken = {path.resolve() for path in forced}
     texts = [p for p in files if p.suffix.lower() != ".mat" and p.resolve() not in taken]
     label_files, comment_files = sort_files(texts, found.fail)
+    label_files.sort(key=lambda path: path.suffix.lower() in SIDE_EXTENSIONS)  # the first is read
     found.add_files(label_files, comment_files + forced)
 
     used = manifest["track"].isin([*found.labels, *found.comments])
@@ -121,6 +127,7 @@ class _Found:
 
     finder: Finder
     keywords: Mapping[str, Sequence[str]] | None
+    dialect: str | None
     labels: Events = field(default_factory=dict)
     comments: Events = field(default_factory=dict)
     artists: dict[str, str] = field(default_factory=dict)
@@ -161,14 +168,15 @@ class _Found:
     def origin(self) -> origin.Origin:
         """Who made a plain table is not known."""
         sources = self.label_sources | self.comment_sources
+        makers = {_LABELLED_BY.get(source, "") for source in self.label_sources}
         return origin.Origin(
             "+".join(sorted(sources)),
-            "people" if self.labels and "tables" not in self.label_sources else "",
+            makers.pop() if self.labels and len(makers) == 1 else "",
             "listeners" if self.comments and "tables" not in self.comment_sources else "",
         )
 
     def _labels(self, path: Path) -> pd.DataFrame:
-        events = read_events(path)
+        events = read_events(path, self.dialect)
         self.label_sources.add(source := self._describe(path))
         if source in ("edm-98", "raveform"):  # whose intros, outros and the like are no events
             events.loc[~events["label"].isin(EDM_LABELS), ["start", "end"]] = float("nan")
@@ -193,10 +201,14 @@ class _Found:
         return source
 
 
+_LABELLED_BY = {"osf": "people", "edm-98": "people", "raveform": "people", "all-in-one": "model"}
 _SOURCES = {
     "sections": "raveform",
     "labels": "edm-98",
+    "segments": "all-in-one",
     "comments": "yt-dlp",
+    "cid": "youtube",
+    "items": "youtube",
     "collection": "soundcloud",
     "body": "soundcloud",
 }

@@ -30,6 +30,12 @@ def _one_form(names: set[str]) -> dict[str, str]:
     return {name: nfc if (nfc := normalize("NFC", name)) in names else name for name in names}
 
 
+def are_edm(labels: Iterable[str]) -> bool:
+    """Whether all are drops, builds, breaks, intros or outros, however spelled or numbered."""
+    keys = {re.sub(r"[\W\d_]", "", label).casefold() for label in labels}
+    return keys <= {*_EDM, "intro", "outro"}
+
+
 def edm_labels(labels: Iterable[str]) -> dict[str, str]:
     """Each label as drop, build or break where it is another spelling of one, or else as it is.
 

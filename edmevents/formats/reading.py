@@ -1,15 +1,16 @@
 """Read a label file of any format, or a folder of them, into the event table."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from edmevents.errors import EdmEventsError, FormatError, leave_out, warn
+from edmevents.beatgrid import BeatGrid
+from edmevents.errors import EdmEventsError, FormatError, some, warn
 from edmevents.events import Detections, event_table
 from edmevents.files import (
     LABEL_EXTENSIONS,
@@ -19,14 +20,20 @@ from edmevents.files import (
     strip_extensions,
     track_names,
 )
-from edmevents.formats.labels import delimited, native, structured
-from edmevents.formats.labels.rows import NotLabelsError, Rows, checked_rows
+from edmevents.formats.labels import saved
+from edmevents.formats.labels.choosing import Wish, parse_wish, read_rows
+from edmevents.formats.labels.dialects import native
+from edmevents.formats.labels.file import LabelFile
+from edmevents.formats.labels.records import Record
+from edmevents.formats.labels.rows import NotLabelsError, Rows
 from edmevents.formats.names import UNLABELLED, edm_labels, short_names
 from edmevents.formats.tables.text import read_text
 
-_JSON = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{]|[\d.eE+-]+\s*(?:,|\]\s*$)))')
-_JSON_EXTENSIONS = (".jams", ".json", ".jsonl")
-_EXPORT = re.compile(r"\s*(?:<\?xml|<NML|<DJ_PLAYLISTS|(?:.*\n){1,4}\s*TRACK 01 AUDIO)")
+# These often lie beside a track's labels: as its beats, its lyrics, or the source of an export.
+SIDE_EXTENSIONS = frozenset({".beats", ".eaf", ".rttm", ".srt", ".svl", ".textgrid", ".vtt"})
+
+_OTHER_XML = r"<\?xml(?![\s\S]*<(?:ANNOTATION_DOCUMENT|sv>))|<NML|<DJ_PLAYLISTS"
+_EXPORT = re.compile(rf"\s*(?:{_OTHER_XML}|(?:.*\n){{1,4}}\s*TRACK 01 AUDIO)")
 _NAN = np.full(1, np.nan)
 _NO_EVENTS = Rows(None, [UNLABELLED], _NAN, _NAN, _NAN, None)
 
@@ -38,11 +45,13 @@ def read_events(
 ) -> pd.DataFrame:
     """Read events from a label file, or from all the label files below a folder.
 
-    The content decides the format: CSV and other tables, DCASE, Audacity, Sonic Visualiser,
-    lists of times, JAMS, EDM-98, Raveform or our own JSON.
+    The content decides the dialect: tables with or without a header, typed lists, JSON, JAMS,
+    and the files of Audacity, Raven, Praat, ELAN and others. A warning says where it left a doubt.
 
     Args:
         path: A file or a folder. Of a corpus folder, only `labels.csv` is read.
+        dialect: Settles such a doubt. A name such as "beats" or "praat:TIER", the columns in order
+            as in "start,duration,-,label", or their headings as in "label=Species".
         on_error: Called with the error of each broken file in a folder, which is then left out.
             By default the error is raised.
 
@@ -54,66 +63,92 @@ def read_events(
     Raises:
         FormatError: A file is broken or ambiguous. The message has its name and the line.
         LimitError: A file is too large or too deeply nested.
+        UsageError: There is no such dialect.
     """
-    path = Path(path)
-    if find_table(path, "tracks"):
-        path = find_table(path, "labels") or path
-    if path.is_dir():
-        return _read_folder(path, on_error)
-    rows = _read_file(path)
-    events = _join([path], [rows])
-    if rows.track is None:
-        events.attrs["track_from_file"] = True
-    return events
+    return _Reader(parse_wish(dialect), on_error).read(Path(path))
 
 
 def read_detections(
     path: StrPath, dialect: str | None = None, *, on_error: OnError | None = None
 ) -> Detections:
-    """`read_events`, with the facts and the beat grids that our own JSON holds."""
-    events = read_events(path, dialect, on_error=on_error)
-    names = set(events["track"])
-    facts, grids = [], {}
-    for file, track in _stored_tracks(Path(path)):
-        if (name := track["track"]) in names or (name := strip_extensions(name)) in names:
-            facts.append({**native.facts_of(track), "track": name})
-            try:
-                if grid := native.grid_of(track, file):
-                    grids[name] = grid
-            except FormatError as error:
-                leave_out(error)
+    """`read_events`, with the facts and beat grids that our JSON and the page's labels hold."""
+    reader = _Reader(parse_wish(dialect), on_error, with_facts=True)
+    events = reader.read(Path(path))
+    tracks = set(events["track"])
+    typed = {*(known["track"] for known in reader.facts), *reader.grids}
+    names = {name: name if name in tracks else strip_extensions(name) for name in typed}
+    facts = [{**known, "track": names[known["track"]]} for known in reader.facts]
+    facts = [known for known in facts if known["track"] in tracks]
+    grids = {names[name]: grid for name, grid in reader.grids.items() if names[name] in tracks}
     return Detections(events, pd.DataFrame(facts or {"track": []}), grids=grids)
 
 
-def _stored_tracks(path: Path) -> Iterator[tuple[Path, native.Record]]:
-    for file in files_below(path, frozenset({".json"})) if path.is_dir() else [path]:
-        with suppress(EdmEventsError):  # which `read_events` has reported
-            if file.is_file() and _JSON.match(text := read_text(file)):
-                yield from ((file, track) for track in native.stored_tracks(text, file))
+@dataclass
+class _Reader:
+    """Reads each file once, since it may be a pipe, and keeps what it says about its tracks."""
+
+    wish: Wish
+    on_error: OnError | None
+    with_facts: bool = False
+    facts: list[Record] = field(default_factory=list)
+    grids: dict[str, BeatGrid] = field(default_factory=dict)
+
+    def read(self, path: Path) -> pd.DataFrame:
+        if find_table(path, "tracks"):
+            path = find_table(path, "labels") or path
+        if path.is_dir():
+            return self._folder(path)
+        rows = self._file(path)
+        events = _join([path], [rows])
+        if rows.track is None:
+            events.attrs["track_from_file"] = True
+        return events
+
+    def _file(self, path: Path) -> Rows:
+        text = read_text(path)
+        if _EXPORT.match(text[:2000]):
+            raise NotLabelsError(f"{path}: such XML and CUE sheets are not read as labels")
+        file = LabelFile(path, text)
+        rows = read_rows(file, self.wish)
+        if self.with_facts:
+            facts, grids = (
+                native.track_facts(file) if file.is_json else saved.track_facts(text, path)
+            )
+            self.facts += facts
+            self.grids |= grids
+        return rows
+
+    def _folder(self, folder: Path) -> pd.DataFrame:
+        paths = files_below(folder, LABEL_EXTENSIONS)
+        beside = [path for path in paths if path.suffix.lower() in SIDE_EXTENSIONS]
+        files = self._files(sorted(set(paths).difference(beside)) if beside else paths)
+        if beside:
+            files = dict(sorted((files | self._files(_of_other_tracks(beside, files))).items()))
+        if not files:
+            raise FormatError(f"{folder}: no label files that can be read in this folder")
+        return _join(list(files), list(files.values()))
+
+    def _files(self, paths: Sequence[Path]) -> dict[Path, Rows]:
+        files = {}
+        for path in paths:
+            try:
+                files[path] = self._file(path)
+            except NotLabelsError as error:
+                warn(f"{error}; passed over")
+            except EdmEventsError as error:
+                if self.on_error is None:
+                    raise
+                self.on_error(error)
+        return files
 
 
-def _read_file(path: Path) -> Rows:
-    text = read_text(path)
-    if _EXPORT.match(text[:2000]):
-        raise NotLabelsError(f"{path}: XML and CUE sheets are not read as labels")
-    is_json = _JSON.match(text) or (path.suffix.lower() in _JSON_EXTENSIONS and "{" in text[:200])
-    return checked_rows((structured if is_json else delimited).parse(text, path))
-
-
-def _read_folder(folder: Path, on_error: Callable[[EdmEventsError], object] | None) -> pd.DataFrame:
-    files = {}
-    for path in files_below(folder, LABEL_EXTENSIONS):
-        try:
-            files[path] = _read_file(path)
-        except NotLabelsError as error:
-            warn(f"{error}; passed over")
-        except EdmEventsError as error:
-            if on_error is None:
-                raise
-            on_error(error)
-    if not files:
-        raise FormatError(f"{folder}: no label files that can be read in this folder")
-    return _join(list(files), list(files.values()))
+def _of_other_tracks(paths: Sequence[Path], read: Mapping[Path, Rows]) -> list[Path]:
+    """The files that are not named after a track that has its labels already."""
+    named = (set(rows.track or [path.name]) for path, rows in read.items())
+    tracks = set(map(strip_extensions, chain.from_iterable(named)))
+    if passed := [path.name for path in paths if strip_extensions(path.name) in tracks]:
+        warn(f"passed over, since other files label their tracks: {some(passed)}")
+    return [path for path in paths if strip_extensions(path.name) not in tracks]
 
 
 def _join(paths: Sequence[Path], files: Sequence[Rows]) -> pd.DataFrame:

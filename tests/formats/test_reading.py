@@ -104,7 +104,7 @@ def test_what_each_form_means(read, text, rows):
         ("5.0\t4.0\ta\n", "line 1: the end, 4, is before the start, 5"),
         ("track,label,start\na,drop,\n", "line 2: the event has no start"),
         ("track,label,start\na,drop,1\n,drop,2\n", "line 3: the track's name is missing"),
-        ("track,label,start\na,drop,1\nTotal,,1\n", "line 3: the event has no label"),
+        ("track,label,start\na,drop,1\nb,,1\n", "line 3: the event has no label"),
         ("label,start\ndrop,61,5\n", "line 2: 3 cells under 2 headings"),
         ("1,5\n2,7\n", "line 1: '1,5' is ambiguous"),
         ('label,start\na,61.5\na,"1,234"\n', "line 3: the start '1,234' is ambiguous"),

@@ -28,6 +28,10 @@ _TIME = re.compile(
     rf"(?<![\d:])({_CLOCK})(?:\s?(?:[–-]|to)\s?{_CLOCK})?(?!:?\d|\s?[ap]\.?m\b)", re.IGNORECASE
 )
 _AND = re.compile(r"\W*(?:(?:and|or)\W*)?(?:at\W*)?", re.IGNORECASE)
+_LEADS_TO_TIME = re.compile(r"(?:\b(?:at|around|about|from)|[@~])\s{0,3}$", re.IGNORECASE)
+_NEW_CLAUSE = re.compile(r"[,;.!?|/]+\s|\b(?:then|and|but|before|into)\b", re.IGNORECASE)
+_WORD = re.compile(r"\w+")
+_LONGEST_CLAUSE = 200  # characters
 
 
 def anonymous(text: str) -> str:
@@ -71,8 +75,39 @@ class Keywords:
         A time goes with the words on its line; with words on other lines only if no line has
         both.
         """
-        found = [pair for line in text.splitlines() for pair in self._timed_line(line)]
+        clauses = [clause for line in text.splitlines() for clause in self._clauses(line)]
+        found = [pair for clause in clauses for pair in self._timed_line(clause)]
         return found if any(labels for _, labels in found) else list(self._timed_line(text))
+
+    def _clauses(self, line: str) -> Iterator[str]:
+        """Cut a line where words turn to the next time: "0:46 build, | then the drop at 1:01"."""
+        parts = _TIME.split(line)
+        times, gaps = parts[1::2], parts[::2]
+        clause = gaps[0]
+        for i, time in enumerate(times, 1):
+            clause += time
+            if i < len(times):
+                waiting = not self.labels(gaps[i + 1])  # the next time has no words after it
+                cut = self._turn(gaps[i], spoken=bool(self.labels(clause)), waiting=waiting)
+                if cut is not None:
+                    yield clause + gaps[i][:cut]
+                    clause = gaps[i][cut:]
+                    continue
+            clause += gaps[i]
+        yield clause
+
+    def _turn(self, gap: str, *, spoken: bool, waiting: bool) -> int | None:
+        """Where, between two times, the words of the second start, if both then have some."""
+        tied = _LEADS_TO_TIME.search(gap) is not None
+        if not tied and not waiting:
+            return None
+        reach = max(0, len(gap) - _LONGEST_CLAUSE)
+        cuts = [match.end() for match in _NEW_CLAUSE.finditer(gap, reach)][-1:]
+        if tied and not cuts:
+            cuts = [match.start() for match in _WORD.finditer(gap, reach)][::-1]
+        return next(
+            (c for c in cuts if self.labels(gap[c:]) and (spoken or self.labels(gap[:c]))), None
+        )
 
     def _timed_line(self, line: str) -> Iterator[tuple[float, list[str]]]:
         parts = _TIME.split(line)

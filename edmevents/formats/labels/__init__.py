@@ -1,1 +1,1 @@
-"""Label files: a module for each dialect."""
+"""Label files: from a file's text, by way of its dialect, to checked events."""

@@ -1,5 +1,6 @@
 """From the text columns of any label format to checked events."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from edmevents.errors import FormatError, warn
 from edmevents.formats.names import UNLABELLED
 from edmevents.formats.tables.table import Table
+from edmevents.formats.tables.times import looks_like_time
 
 NAMES = {
     "track": (
@@ -15,7 +17,7 @@ NAMES = {
     ),
     "label": (
         *("event label", "event", "event type", "class", "annotation", "labels", "type"),
-        *("category", "tag", "name"),
+        *("category", "tag", "name", "species", "common name", "scientific name"),
     ),
     "start": (
         *("onset", "start time", "onset time", "event onset", "begin", "begin time", "time"),
@@ -26,6 +28,7 @@ NAMES = {
     "confidence": ("score", "probability", "prob"),
     "certainty": (),
 }
+_DAY = 24 * 3600
 _UNSURE = {
     **dict.fromkeys(("", "sure", "certain", "yes", "true", "1"), False),
     **dict.fromkeys(("unsure", "uncertain", "no", "false", "0", "?"), True),
@@ -50,6 +53,12 @@ class Rows:
     confidence: np.ndarray
     unsure: list[bool] | None
 
+    def same_as(self, other: "Rows") -> bool:
+        """Whether both have the same tracks, labels and times."""
+        times = [self.start, self.end], [other.start, other.end]
+        named = (self.track, self.label) == (other.track, other.label)
+        return named and np.array_equal(*times, equal_nan=True)
+
 
 def checked_rows(table: Table) -> Rows:
     """The events of a table whose columns are among `NAMES`, or an error with file and line."""
@@ -68,11 +77,8 @@ def checked_rows(table: Table) -> Rows:
     for row in np.flatnonzero(end < start)[:1].tolist():
         raise table.error(row, f"the end, {end[row]:.10g}, is before the start, {start[row]:.10g}")
     if "" in labels:
-        bare = [row for row, label in enumerate(labels) if not label and start[row] >= 0]
-        if bare and any(labels):
-            if table.has_header:
-                raise table.error(bare[0], "the event has no label, though others have one")
-            warn(str(table.error(bare[0], f"an event with no label is called '{UNLABELLED}'")))
+        if table.has_header and (row := _lone_unlabelled(labels, start)) is not None:
+            raise table.error(row, "the event has no label, though others have one")
         labels = [label or UNLABELLED for label in labels]
     tracks = columns.get("track")
     if tracks is not None and not any(tracks) and len(table):
@@ -82,6 +88,38 @@ def checked_rows(table: Table) -> Rows:
     unknown = np.full(len(table), np.nan)
     confidence = table.numbers("confidence") if "confidence" in columns else unknown
     return Rows(tracks, labels, start, end, confidence, _unsure(table))
+
+
+def remark(table: Table, rows: Rows) -> None:
+    """Warn of what makes these events doubtful, though they are sound."""
+    labels = table.columns.get("label", ())
+    if not any(labels):
+        _name_unread_text(table)
+    elif "" in labels and (row := _lone_unlabelled(labels, rows.start)) is not None:
+        warn(str(table.error(row, f"an event with no label is called '{UNLABELLED}'")))
+    too_late = not table.has_header and len(table) and rows.end[-1] > _DAY
+    if too_late and "".join(table.columns["start"]).isdigit():
+        cause = "whole numbers past a day are read as seconds, but may be samples or milliseconds"
+        warn(str(table.error(-1, cause)))
+
+
+def _lone_unlabelled(labels: Sequence[str], start: np.ndarray) -> int | None:
+    """The first event with no label, if others have one."""
+    bare = (row for row, label in enumerate(labels) if not label and start[row] >= 0)
+    return next(bare, None) if any(labels) else None
+
+
+def _name_unread_text(table: Table) -> None:
+    unread = [
+        f"'{name}'"
+        for name, cells in table.columns.items()
+        if name not in NAMES and any(cell and not looks_like_time(cell) for cell in set(cells))
+    ]
+    if unread:
+        warn(
+            f"{table.path}: the events have no label, and the text in {', '.join(unread)} is not "
+            f"read; if it holds the labels, use --dialect label={unread[0]}"
+        )
 
 
 def _unsure(table: Table) -> list[bool] | None:

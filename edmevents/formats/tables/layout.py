@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
-from edmevents.formats.tables.times import looks_like_time
+from edmevents.formats.tables.times import RANGE, looks_like_time
 
 Names = Mapping[str, Sequence[str]]
 """The columns that a reader knows, each with its other headings, the likeliest first."""
@@ -13,6 +13,7 @@ Names = Mapping[str, Sequence[str]]
 HEAD_LINES = 50
 DELIMITERS = ("\t", ";", ",", "|", " ")
 
+_FIRST_RANGE = re.compile(rf"^{RANGE.pattern} ")
 _UNIT_OR_MARK = re.compile(r"[(\[ _](?:s|secs?|seconds|m+:ss)[)\]]?$|[\W_]")
 
 
@@ -67,9 +68,16 @@ def find_delimiter(lines: Sequence[str], delimiters: Sequence[str]) -> str:
     present = [delimiter for delimiter in delimiters if delimiter in text]
     if present in ([], ["\t"]):
         return delimiters[0]
+    # 3.104,2 is two cells sooner than one number in thousands, and so is 120 150.5.
+    if len(present) == 1 and all(present[0] in line for line in lines):
+        if present == [" "] and all(map(looks_like_time, lines)):
+            return " "
+        if present == [","] and "." in text:
+            return ","
 
     def characters_in_times(delimiter: str) -> int:
-        rows = [split(line, delimiter) for line in lines]
+        apart = [_FIRST_RANGE.sub(r"\1 \2 ", line) for line in lines] if delimiter == " " else lines
+        rows = [split(line, delimiter) for line in apart]
         if delimiter == " ":  # a number among the words of a name is no time
             rows = [r for r in rows if r and (len(present) == 1 or looks_like_time(r[0]))]
         return sum(len(cell) for row in rows for cell in row if looks_like_time(cell))

@@ -3,10 +3,11 @@
 import csv
 import io
 import json
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any, Self
 
@@ -26,7 +27,7 @@ MAX_CELLS = 30_000_000
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")  # but not a spreadsheet's #DIV/0!
 _MAY_SKIP = frozenset({"", "#", "\\", "`"})  # how a row with no data starts
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_NO_NUMBER = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null"})
+NO_NUMBER = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "none", "null"})
 
 _Rows = Iterator[tuple[int, list[str]]]
 
@@ -47,6 +48,14 @@ class Table:
     has_header: bool = True
     delimiter: str = ""
     unit: str = "line"
+
+    @classmethod
+    def from_rows(
+        cls, path: StrPath, names: Sequence[str], rows: Sequence[Sequence[Any]], unit: str = "line"
+    ) -> Self:
+        """A table from rows that each have their place, and then a text for each name."""
+        columns = {name: [row[i] for row in rows] for i, name in enumerate(names, 1)}
+        return cls(path, columns, [row[0] for row in rows], has_header=False, unit=unit)
 
     @classmethod
     def from_records(cls, path: StrPath, records: Sequence[Any], names: Names) -> Self:
@@ -86,6 +95,23 @@ class Table:
     def numbers(self, name: str) -> np.ndarray:
         """A column as finite numbers, with NaN for an empty cell or one such as "NA"."""
         return self._parse(name, _number, -1e300, 1e300)
+
+    def take(self, rows: Sequence[int]) -> Self:
+        """The table with only these rows."""
+        columns = {name: [cells[row] for row in rows] for name, cells in self.columns.items()}
+        return replace(self, columns=columns, places=[self.places[row] for row in rows])
+
+    def with_times(self, **times: np.ndarray) -> Self:
+        """The table with these columns of seconds, rounded to hide the noise of arithmetic."""
+        cells = {
+            name: ["" if math.isnan(time) else repr(time) for time in values.round(9).tolist()]
+            for name, values in times.items()
+        }
+        return replace(self, columns={**self.columns, **cells})
+
+    def in_seconds(self, source: str, name: str, per_second: float) -> Self:
+        """The table with a column of seconds, made from one of milliseconds or samples."""
+        return self.with_times(**{name: self.numbers(source) / per_second})
 
     def frame(self) -> pd.DataFrame:
         """The columns as a DataFrame of text."""
@@ -128,7 +154,7 @@ class Table:
 
 
 def _number(text: str) -> float:
-    if text.casefold() in _NO_NUMBER:
+    if text.casefold() in NO_NUMBER:
         return np.nan
     return parse_number(text[:-1].strip()) / 100 if text.endswith("%") else parse_number(text)
 
@@ -154,11 +180,11 @@ def read_table(path: StrPath, names: Names) -> Table:
     return parse_table(read_text(path), path, names)
 
 
-def parse_table(text: str, path: StrPath, names: Names) -> Table:
-    """`read_table` for the text of the file."""
+def parse_table(text: str, path: StrPath, names: Names, delimiter: str = "") -> Table:
+    """`read_table` for the text of the file. Its delimiter is found unless it is given."""
     head = [line.rstrip(" ") for line in text[:200_000].split("\n", 10_000)[:10_000]]
     numbers = [number for number, line in enumerate(head, 1) if line.strip('\t;,|" ')]
-    delimiters: Sequence[str] = layout.DELIMITERS
+    delimiters: Sequence[str] = (delimiter,) if delimiter else layout.DELIMITERS
     skip = 0
     if numbers and (stated := re.match(r'"?sep=([^\w"])', head[numbers[0] - 1], re.IGNORECASE)):
         delimiters, skip = (stated[1],), numbers.pop(0)

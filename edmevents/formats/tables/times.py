@@ -6,11 +6,15 @@ import re
 MAX_SECONDS = 1e9
 
 _DECIMAL = r"(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:e[+-]?\d+)?"
-_GROUPED = r"\d{1,3}(?:(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+|(?:[ '’\xa0\u202f]\d{3})+(?:[.,]\d+)?)"
+_THOUSANDS = r"(?:,\d{3})+\.\d+|(?:\.\d{3})+,\d+|(?:[ '’\xa0\u202f]\d{3})+(?:[.,]\d+)?"
+_GROUPED = rf"[1-9]\d{{0,2}}(?:{_THOUSANDS})"
 _CLOCK = r"(?:\d+:[0-5]?\d|\d+):[0-5]\d(?:[.,]\d+)?"
 _NUMBER = re.compile(rf"[+−-]?(?:{_DECIMAL}|{_GROUPED})", re.IGNORECASE)
 _TIME = re.compile(rf"([+−-]?)(?:({_DECIMAL}|{_GROUPED})(?: ?(?:s|secs?))?|({_CLOCK}))", re.I)
 _MEANT = re.compile(rf"[+−-]?(?:{_DECIMAL}|\d+(?::\d+)+(?:[.,]\d+)?|{_GROUPED}|nan|inf)", re.I)
+
+UNTIL = r"\s*(?:-+>?|[–—→~]|to|until)\s*"
+RANGE = re.compile(rf"({_CLOCK}|\d+(?:[.,]\d+)?){UNTIL}({_CLOCK}|\d+(?:[.,]\d+)?)", re.I)
 
 
 def looks_like_time(text: str) -> bool:

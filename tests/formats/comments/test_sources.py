@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edmevents.errors import EdmEventsError, FormatError
+from edmevents.errors import EdmEventsError, EdmEventsWarning, FormatError
 from edmevents.formats.comments.sources import holds_comments, read_comments
 
 
@@ -104,7 +104,7 @@ def test_keywords_can_change(inputs):
     [
         ("time,text\n1,a\n-3,drop\n", "line 3.*negative"),
         ("time,text\nsoon,drop\n", "line 2.*soon"),
-        ("timestamp,body\n61200,drop\n", "line 2.*time_ms"),
+        ("timestamp,text\n61200,drop\n", "line 2.*time_ms"),
         ("track,text\na,drop\n", "no column 'time'"),
         ("track,time\na,1\n", "no column 'text' or 'label'"),
         ("track,time,text\na,1,x\n,2,drop\n", "line 3.*name is missing"),
@@ -158,3 +158,74 @@ def test_any_file_is_read_or_refused(tmp_path_factory, text):
         events = read_comments(path)
         assert not (events["start"] < 0).any()
         assert events["label"].isna().equals(events["start"].isna())
+
+
+@pytest.mark.parametrize(
+    ("name", "expected", "skipped"),
+    [
+        (
+            "soundcloud-urn.json",
+            [("111", "drop", 27), ("111", "build", 14), ("222", "drop", 40)],
+            0,
+        ),
+        ("soundcloud.csv", [("soundcloud", "build", 12), ("soundcloud", "drop", 31.2)], 0),
+        ("no-text.info.json", [("no-text", "drop", 27.3), ("no-text", "drop", 40)], 1),
+        ("two-times.info.json", [("two-times", "build", 46), ("two-times", "drop", 61)], 0),
+        ("downloader.json", [("downloader", "drop", 65)], 0),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_files_as_the_services_give_them(inputs, name, expected, skipped):
+    events = read_comments(inputs / "comments" / name)
+    assert list(zip(events["track"], events["label"], events["start"], strict=True)) == expected
+    assert events.attrs["skipped"] == skipped
+    assert holds_comments(inputs / "comments" / name)
+
+
+THREAD = {
+    "snippet": {"topLevelComment": {"snippet": {"textDisplay": "<a href='x'>1:05</a><br>drop"}}},
+    "replies": {"comments": [{"snippet": {"textOriginal": "agreed"}}]},
+}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"kind": "youtube#commentThreadListResponse", "items": [THREAD]},
+        {"comments": [{"cid": "a", "text": "1:05 drop", "time": "1 day ago"}]},
+        "cid,text,time\na,1:05 drop,2 years ago\n",
+        "id,timestamp,text\na,1704067200,drop at 1:05\n",
+        "author,comment\nann,drop at 1:05\n",
+        "timestamp,body\n65000,drop\n",
+        "timestamp,body\n1:05,drop\n",
+        "timestamp,text\n65,drop\n",
+        "urn;timestamp;body\nu1;65000.0;drop\nu1;65000.0;drop\nu2;;drop\nu3;-1;drop\n",
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_other_files_of_these_kinds(write, content):
+    assert points(read_comments(write(content))) == [("drop", 65)]
+
+
+@pytest.mark.parametrize("content", ["timestamp,body\n65,drop\n", "timestamp,text\n12000,drop\n"])
+def test_a_timestamp_of_doubtful_unit_is_remarked(write, content):
+    with pytest.warns(EdmEventsWarning, match="'timestamp' is read as seconds"):
+        read_comments(write(content))
+
+
+def test_each_download_of_a_playlist_is_a_track(write):
+    said = [{"id": "c", "text": "1:05 drop"}]
+    entries = [{"id": name, "extractor": "youtube", "comments": said} for name in "ab"]
+    for content in (entries, {"extractor": "youtube:tab", "entries": [*entries, None]}):
+        assert list(read_comments(write(content))["track"]) == ["a", "b"]
+
+
+@pytest.mark.parametrize("last", ["Total,,", "Total,,2", "TOTAL,131.5,"])
+def test_a_row_of_sums_is_passed_over(write, last):
+    with pytest.warns(EdmEventsWarning, match="line 3: .* row of sums"):
+        events = read_comments(write(f"track,time,text\na,61.5,drop\n{last}\n"))
+    assert list(events["track"]) == ["a"]
+
+
+def test_label_files_hold_no_comments(inputs):
+    assert not any(map(holds_comments, (inputs / "labels").iterdir()))

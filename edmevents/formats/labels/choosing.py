@@ -1,0 +1,135 @@
+"""Choose a file's dialect, and tell the user wherever the choice was in doubt."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from edmevents.errors import FormatError, UsageError, some, unknown, warn
+from edmevents.formats.labels.columns import Columns, parse_columns
+from edmevents.formats.labels.dialects import DIALECTS, jams, native, table
+from edmevents.formats.labels.file import Dialect, Fit, LabelFile
+from edmevents.formats.labels.rows import NotLabelsError, Rows, checked_rows, remark
+from edmevents.formats.labels.shape import KINDS
+from edmevents.formats.tables.table import Table
+
+_BY_NAME = {dialect.NAME: dialect for dialect in DIALECTS}
+_ADVICE = "name the dialect or the columns with --dialect"
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What the user said with `--dialect`: a dialect and perhaps a part, or columns, or nothing."""
+
+    text: str = ""
+    dialect: Dialect | None = None
+    part: str = ""
+    columns: Columns | None = None
+
+
+def parse_wish(text: str | None) -> Wish:
+    """From "raven", "praat:words", "start,duration,label" or "label=Species"."""
+    if text is None:
+        return Wish()
+    if not isinstance(text, str):
+        raise UsageError(f"a dialect is a name or columns such as 'start,end,label', not {text!r}")
+    name, _, part = (piece.strip() for piece in text.partition(":"))
+    if dialect := _BY_NAME.get(name.lower().replace("_", "-").replace(" ", "-")):
+        return Wish(text, dialect, part)
+    if "," in text or "=" in text or name.startswith("start"):
+        return Wish(text, columns=parse_columns(text))
+    raise unknown("dialect", name, (*sorted(_BY_NAME), "or columns such as start,end,label"))
+
+
+def read_rows(file: LabelFile, wish: Wish) -> Rows:
+    """The events of a file: as the user wishes if it can be read so, or else as it looks."""
+    if (cells := _as_wished(file, wish)) is not None:
+        return _finished(cells, wish.part)
+    dialect, cells = _as_it_looks(file)
+    # One wish serves a reference and an estimate, and of these one is often ours.
+    if wish.text and dialect not in (native, jams) and not table.is_ours(file):
+        warn(f"{file.path}: does not fit --dialect {wish.text}, and is read as {dialect.NAME}")
+    return _finished(cells, "")
+
+
+def _as_wished(file: LabelFile, wish: Wish) -> Table | None:
+    if wish.dialect and wish.dialect.fit(file):
+        return wish.dialect.read(replace(file, part=wish.part) if wish.part else file)
+    if wish.columns and not table.is_ours(file):
+        return wish.columns.read(file)
+    return None
+
+
+def _as_it_looks(file: LabelFile) -> tuple[Dialect, Table]:
+    fits = _fits(file)
+    if not fits:
+        return table, _no_events(file)
+    best, first = fits[0]
+    if len(fits) == 1 and best > Fit.POSSIBLE:
+        return first, first.read(file)
+    readings = list(_sound_readings(file, fits))
+    if not readings or readings[0][0] < best:
+        return first, first.read(file)  # whose fault the check of its rows will name
+    _, chosen, cells, rows = readings[0]
+    rivals = [dialect.NAME for _, dialect, _, other in readings[1:] if not rows.same_as(other)]
+    if rivals or best == Fit.POSSIBLE:
+        doubt = f"could also be {' or '.join(rivals)}" if rivals else "fits no dialect well"
+        columns = ", ".join(cells.columns)
+        warn(f"{file.path}: read as {chosen.NAME} ({columns}), but {doubt}; {_ADVICE}")
+    return chosen, cells
+
+
+def _fits(file: LabelFile) -> list[tuple[Fit, Dialect]]:
+    """The dialects that the file may be in, the best first."""
+    found = []
+    for dialect in DIALECTS:
+        fit = dialect.fit(file)
+        if fit is Fit.CERTAIN:
+            return [(fit, dialect)]
+        if fit >= Fit.POSSIBLE:
+            found.append((fit, dialect))
+    return sorted(found, key=lambda pair: -pair[0])
+
+
+def _sound_readings(
+    file: LabelFile, fits: list[tuple[Fit, Dialect]]
+) -> Iterator[tuple[Fit, Dialect, Table, Rows]]:
+    for fit, dialect in fits:
+        with suppress(FormatError):
+            cells = dialect.read(file)
+            yield fit, dialect, cells, checked_rows(cells)
+
+
+def _no_events(file: LabelFile) -> Table:
+    """What no dialect takes is empty, or else refused."""
+    if file.is_json:
+        raise NotLabelsError(f"{file.path}: JSON, but not of events in a form that edmevents reads")
+    if len(file.shape.kinds) == 1 and file.shape.kinds != "w":
+        cause = f"'{file.shape.columns[0][0][:40]}' is ambiguous: one time, or a start and an end"
+        raise file.shape.table.error(0, f"{cause}; use --dialect times, or --dialect start,end")
+    if file.shape.kinds:
+        held = "; ".join(KINDS[kind] for kind in file.shape.kinds[:12])
+        raise file.shape.table.error(0, f"no dialect has these columns ({held}); {_ADVICE}")
+    return Table(file.path, {"start": []}, [])
+
+
+def _finished(cells: Table, tier: str) -> Rows:
+    if "tier" in cells.columns:
+        cells = _of_tier(cells, tier)
+    rows = checked_rows(cells)
+    remark(cells, rows)
+    return rows
+
+
+def _of_tier(cells: Table, wanted: str) -> Table:
+    """The rows of one tier, or of all. An event with no text is called as its tier is."""
+    tiers = cells.columns["tier"]
+    names = dict.fromkeys(tiers)
+    if wanted and wanted not in names:
+        raise FormatError(f"{cells.path}: no events in a tier '{wanted}', but in {some(names)}")
+    if not wanted and len(names) > 1:
+        warn(
+            f"{cells.path}: {some(names, 'tier')} are read as one; choose with --dialect NAME:TIER"
+        )
+    labels = [label or tier for label, tier in zip(cells.columns["label"], tiers, strict=True)]
+    cells = replace(cells, columns={**cells.columns, "label": labels})
+    return cells.take([row for row, tier in enumerate(tiers) if wanted in ("", tier)])
