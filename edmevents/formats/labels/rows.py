@@ -77,8 +77,8 @@ def checked_rows(table: Table) -> Rows:
     for row in np.flatnonzero(end < start)[:1].tolist():
         raise table.error(row, f"the end, {end[row]:.10g}, is before the start, {start[row]:.10g}")
     if "" in labels:
-        if table.has_header and (row := _lone_unlabelled(labels, start)) is not None:
-            raise table.error(row, "the event has no label, though others have one")
+        if table.has_header and (bare := _lone_unlabelled(labels, start)) is not None:
+            raise table.error(bare, "the event has no label, though others have one")
         labels = [label or UNLABELLED for label in labels]
     tracks = columns.get("track")
     if tracks is not None and not any(tracks) and len(table):

@@ -21,7 +21,7 @@ SAMPLE = 200  # rows from which a column is judged; reading then checks them all
 MOST_TITLES = 5
 SLACK = 0.002  # seconds by which two times differ that were each rounded to milliseconds
 
-_START_END_LABEL = re.compile(f"(?={TIME}.{TEXT})")
+_START_END_LABEL = re.compile(f"{TIME}.{TEXT}")
 _PLAIN_TIMES = re.compile(r"(?:\d+\.?\d*\n)+")
 
 
@@ -83,9 +83,11 @@ def shape_of(table: Table) -> Shape:
     table = _without_titles(table)
     columns = [column for column in table.columns.values() if any(column)]
     kinds = "".join(map(_kind, columns))
-    if any(_align(columns, start.start()) for start in _START_END_LABEL.finditer(kinds)):
-        kinds = "".join(map(_kind, columns))
-    return Shape(table, columns, kinds)
+    shape = Shape(table, columns, kinds)
+    start = 1 if shape.has_numbers_for_names() else len(kinds) - len(kinds.lstrip("wf"))
+    if _START_END_LABEL.match(kinds, start) and _align(columns, start):
+        return replace(shape, kinds="".join(map(_kind, columns)))
+    return shape
 
 
 def is_file(cell: str) -> bool:
@@ -129,7 +131,6 @@ def _align(columns: list[list[str]], start: int) -> bool:
     if "" not in labels:
         return False
     texts = [row for row, end in enumerate(ends) if end and not looks_like_time(end)]
-    # Text that has no letter but in a number's place, as 2.O, is a mistyped end.
     if not texts or any(labels[row] or _is_mistyped(ends[row]) for row in texts):
         return False
     for row in texts:
@@ -138,6 +139,7 @@ def _align(columns: list[list[str]], start: int) -> bool:
 
 
 def _is_mistyped(cell: str) -> bool:
+    """Whether text that is no time was meant as one, as 2.O is."""
     return re.fullmatch(r"[\d.,:-]+\w?[\d.,:]*", cell) is not None
 
 

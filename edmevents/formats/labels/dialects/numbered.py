@@ -22,7 +22,7 @@ def fit(file: LabelFile) -> Fit:
     # Events that follow each other every second count up too, but do not reach past the next.
     reaches_past = bool((shape.seconds(1)[:-1] > numbers[1:]).any())
     if not counts or not reaches_past:
-        return Fit.IF_NAMED
+        return Fit.POSSIBLE if counts and len(numbers) > 1 and len(match[0]) == 4 else Fit.IF_NAMED
     return Fit.LIKELY if len(numbers) > 2 or match.groups() == ("tt", "w") else Fit.POSSIBLE
 
 

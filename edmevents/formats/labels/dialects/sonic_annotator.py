@@ -50,8 +50,12 @@ def read(file: LabelFile) -> Table:
         names[time + 1] = "end" if _ends_tile(shape, time) else "duration"
     table = shape.named(*names)
     if time:
-        table.columns["track"] = list(accumulate(shape.columns[0], lambda last, name: name or last))
+        table.columns["track"] = list(accumulate(shape.columns[0], _carried_on))
     return table
+
+
+def _carried_on(above: str, name: str) -> str:
+    return name or above
 
 
 def _fit_with_exact_times(shape: Shape, time: int, numbers: int, *, labelled: bool) -> Fit:
