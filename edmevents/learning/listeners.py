@@ -6,7 +6,7 @@ Stray comments fall anywhere, but may crowd at a track's start, which every list
 The rates, the lags and that crowding are all estimated from the comments.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -23,8 +23,6 @@ _VAGUE_WEIGHT = 4  # comments that this guess counts for, so that a few cannot o
 _BLUR = 1.0 + 0.1 * np.abs(LAGS)  # seconds; long lags are rarer, and so are smoothed more
 _PARTS = np.array([0, 4, 8, 16, 32, 64, np.inf])  # seconds; each has its own rate of strays
 _MESSAGES = 8  # rounds of belief propagation
-
-Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]  # from log odds to a value and its slope
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,26 +146,6 @@ class Listeners:
             after = after.reshape(before.shape)
             listeners = listeners._refitted(links, blame, popularity @ sigmoid(after), seconds)
         return np.split(after, np.cumsum(sizes)[:-1]), listeners
-
-    def misfit(self, tracks: Sequence[Commented]) -> Loss:
-        """How badly log odds (the candidates of all tracks × labels) account for the comments.
-
-        That is the negative log likelihood of a Poisson process whose rate they give. Where a
-        model misses most events, minimising it gets in one go to where EM would creep.
-        """
-        links = _Links.of(tracks)
-        pull = self._pull(links)
-        popularity = np.repeat(self.popularity, [len(track.times) for track in tracks])
-        drawn = np.outer(popularity, self.per_event).ravel()
-
-        def loss(scores: np.ndarray) -> tuple[float, np.ndarray]:
-            chance = sigmoid(scores.ravel())
-            rate = 1 + np.bincount(links.comment, pull * chance[links.cell], len(links.label))
-            slope = drawn - np.bincount(links.cell, pull / rate[links.comment], len(chance))
-            value = drawn @ chance - np.log(rate).sum()
-            return value, (slope * chance * (1 - chance)).reshape(scores.shape)
-
-        return loss
 
     def _pull(self, links: _Links) -> np.ndarray:
         odds = (self.per_event / self.stray)[links.label] / self.crowding[links.part]
