@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from edmevents.api.detecting import detect
     from edmevents.api.evaluating import evaluate
     from edmevents.api.psds import evaluate_psds
+    from edmevents.api.reading import read_events
     from edmevents.api.training import train
     from edmevents.api.writing import write_events
     from edmevents.detectors.model import Model, load_model
     from edmevents.detectors.onsets.flux import detect_onsets
     from edmevents.events import Detections
-    from edmevents.formats import read_events
     from edmevents.formats.comments.sources import read_comments
     from edmevents.learning.ranking import SdRanker
     from edmevents.learning.search import SearchedSvm
@@ -36,7 +36,7 @@ _HOMES = {
     "load_model": "detectors.model",
     "plot_events": "views.picture",
     "read_comments": "formats.comments.sources",
-    "read_events": "formats",
+    "read_events": "api.reading",
     "train": "api.training",
     "write_events": "api.writing",
 }

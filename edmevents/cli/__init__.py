@@ -20,6 +20,7 @@ from edmevents.cli import (
     evaluate,
     experiment,
     onsets,
+    tag,
     train,
     view,
 )
@@ -39,6 +40,7 @@ app.command()(demo.demo)
 app.command()(detect.detect)
 app.command()(view.view)
 app.command()(convert.convert)
+app.command()(tag.tag)
 app.command()(train.train)
 app.command()(evaluate.evaluate)
 app.command()(experiment.experiment)
