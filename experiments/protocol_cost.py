@@ -1,70 +1,122 @@
-"""What paper.toml would cost on the paper's data, from cells of the full search measured on ours.
+"""What paper.toml costs with halving, at the paper's size: python -m experiments.protocol_cost
 
-    python -m experiments.protocol_cost [FOLDER]
-
-A cell's time is modelled as a + b × windows², for each label. It is fitted to a few cells that
-learn drops alone, and summed over the protocol's cells at the sizes assumed below.
+It makes the corpus of `paper_sized`, runs one cell of each kind on it, and counts that cell's CPU
+time once for each cell of its kind. The features' cost is measured on the real MP3s, and scaled
+to the corpus's hours. Beside each time stands the estimate of --dry-run. Run again, it resumes.
 """
 
-import sys
+import argparse
+import resource
+import time
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
-from edmevents.detectors import make_detector
+from edmevents import audio
+from edmevents.cache import Cache
+from edmevents.events import EDM_LABELS
 from edmevents.files import write_text
 from edmevents.study import store
+from edmevents.study.cells import detector_of, feature_tasks, prepare_track, run_cell
 from edmevents.study.data import load_data
-from edmevents.study.design import Design, Source, read_grid
+from edmevents.study.estimate import estimate
 from edmevents.study.experiment import Experiment
+from edmevents.study.plan import Cell
+from experiments.paper_sized import Copy, CopyRecording, write_corpora
+from experiments.searches import real_tracks
 
 HERE = Path(__file__).parent
-TRACKS, LABELS = 402, 3
-BOUNDARIES = 13.6  # a track, as the paper counts
-SECONDS = 300  # a track: 1.9 GB of MP3 at an assumed 128 kbit/s
-
-FULL = {"detector": "svm", "features": "image", "search": "full", "test": "test"}
-SWEEPS = [FULL | {"expert_share": [0.4, 1]}, FULL | {"segmentation": "fls"}]
 
 
-def measure(folder: Path) -> pd.DataFrame:
-    """Run the sample cells, unless `folder` has them."""
-    grid = Design("Cost", Source(HERE.parent / "data_manifest" / "edm"), SWEEPS, events=["drop"])
-    study = Experiment(grid, load_data(grid), folder)
+def kinds(cells: list[Cell]) -> dict[str, list[Cell]]:
+    """Cells that differ only in seed or fold, or in CELTC's share, which leaves its size the same.
+
+    CELFTC comes last, so that its first model counts as EL's, as it does once in the whole grid.
+    """
+    found: dict[str, list[Cell]] = {}
+    for cell in sorted(cells, key=lambda cell: cell.configuration.strategy == "CELFTC"):
+        own = cell.configuration
+        labels = "CELTC" if own.strategy == "CELTC" else own.labels
+        name = f"{own.method} {labels} from {own.train}".replace(" search=halving", "")
+        found.setdefault(name, []).append(cell)
+    return found
+
+
+def of_one_label(study: Experiment, cells: list[Cell]) -> dict[str, tuple[str, Cell]]:
+    """A cell of each kind that learns one label. They take turns, and CELFTC takes its EL's."""
+    grids = {label: replace(study.grid, events=[label]) for label in EDM_LABELS}
+    own = {k: kinds(replace(study, grid=g, data=load_data(g)).cells({})) for k, g in grids.items()}
+    turns = {name: EDM_LABELS[index % 3] for index, name in enumerate(kinds(cells))}
+    labels = {name: turns[name.replace("CELFTC", "EL")] for name in turns}
+    return {name: (label, own[label][name][0]) for name, label in labels.items()}
+
+
+def cell_times(study: Experiment, cells: list[Cell], one_label: bool) -> Iterator[dict[str, Any]]:
+    """The peak is that of this process so far, which works through the cells as a job does."""
+    expected = estimate(cells, study.cache).cells
+    print("estimated hours:", sum(need.seconds for need in expected.values()) / 3600, flush=True)
+    narrowed = of_one_label(study, cells) if one_label else {}
+    for name, own in kinds(cells).items():
+        label, cell = narrowed.get(name, ("all", own[0]))
+        run_cell(study.folder, study.cache, (), cell)
+        svm = detector_of(cell.configuration)
+        row = {
+            "what": name,
+            "label": label,
+            "windows": sum(len(svm.recording(t.audio, study.cache).windows) for t in cell.seen()),
+            "seconds": store.read(store.cell_path(study.folder, cell.key))["cpu_seconds"],
+            "times": len(own) * (len(EDM_LABELS) if one_label else 1),
+            "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9,
+            "estimated_total_seconds": sum(expected[each].seconds for each in own),
+            "estimated_gb": max(expected[each].memory for each in own) / 1e9,
+        }
+        print(*row.values(), sep=",", flush=True)
+        yield row
+
+
+def feature_time(cells: list[Cell], copies: dict[str, Copy]) -> dict[str, Any]:
+    """From MP3 to the features of every detector of the grid, after a warm-up."""
+    detectors = list({cell.configuration.method: cell.configuration for cell in cells}.values())
+    first, *mp3s = [track.audio for track in real_tracks() if track.audio.suffix == ".mp3"][:4]
+    prepare_track(Cache(), (first, detectors[:1]))
+    with TemporaryDirectory() as scratch:
+        started = time.process_time()
+        for mp3 in mp3s:
+            prepare_track(Cache(Path(scratch)), (mp3, detectors))
+        seconds = time.process_time() - started
+    times = sum(copy.seconds for copy in copies.values()) / sum(map(audio.duration, mp3s))
+    return {"what": f"features of {len(mp3s)} MP3s", "seconds": seconds, "times": times}
+
+
+def main(folder: Path, one_label: bool) -> None:
+    copies = write_corpora(folder)
+    study = Experiment.from_file(
+        HERE / "paper.toml",
+        folder / "run",
+        corpus=folder / "corpus",
+        second=folder / "second",
+        settings={"search": "halving"},
+    )
+    study = replace(study, cache=Cache(folder / "cache"))
     cells = study.cells({})
-    for failure in study.run(cells):
-        raise failure
-    rows = []
-    for cell in cells:
-        stored, own = store.read(store.cell_path(folder, cell.key)), cell.configuration
-        detector = make_detector("svm", settings=own.changed)
-        seen = [track for track in cell.training if track.name in stored["training"]["tracks"]]
-        windows = sum(len(detector.recording(track.audio, study.cache).windows) for track in seen)
-        rows.append((f"measured: {own.method} {own.labels}", 1, windows, stored["cpu_seconds"]))
-    return pd.DataFrame(rows, columns=["what", "cells", "most_windows", "cpu_seconds"])
-
-
-def extrapolate(measured: pd.DataFrame) -> pd.DataFrame:
-    """The cells and CPU seconds of paper.toml, by segmentation and window length."""
-    model = np.polyfit(measured["most_windows"] ** 2, measured["cpu_seconds"], 1)
-    grid, rows = read_grid(HERE / "paper.toml"), []
-    for own, repeats in grid.configurations(["svm"]):
-        window, fixed = own.settings["window"], own.has(segmentation="fls")
-        if own.test == "second" or (own.test == "dev" and window == 15):
-            continue  # these are the fits that also serve the test split
-        cells, part = (grid.folds, 0.8 * (1 - 1 / grid.folds)) if own.test == "folds" else (1, 0.6)
-        share = own.expert_share if own.strategy in ("EL", "CELFTC") else 1
-        windows = TRACKS * part * share * (2 * SECONDS / window - 1 if fixed else BOUNDARIES)
-        seconds = cells * repeats * LABELS * np.polyval(model, windows**2)
-        what = f"estimated: {'FLS' if fixed else 'MSS'} {window:g} s"
-        rows.append((what, cells * repeats, windows, seconds))
-    sums = {"cells": "sum", "most_windows": "max", "cpu_seconds": "sum"}
-    return pd.DataFrame(rows, columns=measured.columns).groupby("what", as_index=False).agg(sums)
+    for path, configurations in feature_tasks(study.cells({"detector": ["svm"]})):
+        for svm in map(detector_of, configurations):
+            svm.window_features(CopyRecording(svm, path, study.cache, copies[path.stem]))
+    table = pd.DataFrame([*cell_times(study, cells, one_label), feature_time(cells, copies)])
+    write_text(HERE / "results/protocol-cost.csv", table.to_csv(index=False, float_format="%.5g"))
+    print(f"{(table['seconds'] * table['times']).sum() / 3600:.1f} CPU hours")
 
 
 if __name__ == "__main__":
-    sample = measure(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/protocol-cost"))
-    table = pd.concat([sample, extrapolate(sample)]).to_csv(index=False, float_format="%.0f")
-    write_text(HERE / "results" / "protocol-cost.csv", table)
-    print(table)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, default=Path("runs/protocol-cost"))
+    parser.add_argument(
+        "--one-label", action="store_true", help="learn one label a cell, and count it thrice"
+    )
+    with threadpool_limits(1):
+        main(**vars(parser.parse_args()))

@@ -3,7 +3,7 @@
 A grid that varies the window length or the feature set therefore decodes and segments a file once.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -51,15 +51,15 @@ class WindowedRecording:
     def features(self, name: str, colours: str) -> np.ndarray:
         """Windows × the columns of the set "image" or "audio"."""
         centres = self.windows.centres
-
-        def compute() -> Arrays:
-            if name == "image":
-                return {"X": sets.image_set(self._sound, centres, self._length, colours)}
-            return {"X": sets.audio_set(self._sound, centres, self._length)}
-
         key = {"version": _VERSION, "centres": centres.tolist(), "length": float(self._length)}
         key |= {"colours": colours} if name == "image" else {}
+        compute = partial(self._describe_windows, name, colours)
         return self._cache.get(f"{name}-features", self.path, key, compute)["X"]
+
+    def _describe_windows(self, name: str, colours: str) -> Arrays:
+        if name == "image":
+            return {"X": sets.image_set(self._sound, self.windows.centres, self._length, colours)}
+        return {"X": sets.audio_set(self._sound, self.windows.centres, self._length)}
 
     @cached_property
     def _sound(self) -> Descriptors:
