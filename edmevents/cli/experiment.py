@@ -1,14 +1,21 @@
 """`edmevents experiment`"""
 
+import time
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from edmevents.cli import console
+from edmevents.cli.train import parse_setting
 from edmevents.errors import UsageError
-from edmevents.parallel import no_progress
+from edmevents.parallel import Progress, no_progress, worker_count
+
+if TYPE_CHECKING:
+    from edmevents.cache import Cache
+    from edmevents.study.plan import Cell
 
 _MAX_PRINTED_ROWS = 60
 
@@ -23,6 +30,14 @@ def experiment(
         Path | None, Option(help="Run on this corpus, in place of those that the grid names.")
     ] = None,
     second: Annotated[Path | None, Option(help="The corpus for test = 'second'.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A detector's setting, in place of the grid's; repeatable.",
+        ),
+    ] = None,
     only: Annotated[
         list[str] | None,
         Option(metavar="KEY=VALUE", help="Run only the cells with this value; repeatable."),
@@ -30,7 +45,9 @@ def experiment(
     refit: Annotated[
         bool, Option("--refit", help="Discard the chosen cells' stored results first.")
     ] = False,
-    dry_run: Annotated[bool, Option("--dry-run", help="Count the cells, and run none.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Estimate the time and memory, and run no cell.")
+    ] = False,
     jobs: console.Jobs = -1,
     scheduler: Annotated[
         str | None,
@@ -42,13 +59,14 @@ def experiment(
     Each finished cell is stored, so the same command resumes an interrupted run. The report
     covers all of the grid's cells that the folder holds.
 
-    Example: edmevents experiment experiments/paper.toml --corpus my-corpus -o runs/paper
+    Example: edmevents experiment experiments/paper.toml --corpus my-corpus --set search=halving
     """
     from edmevents.study.experiment import Experiment
     from edmevents.study.report import PAGE
 
     folder = output or Path("runs", grid.stem)
-    study = Experiment.from_file(grid, folder, corpus=corpus, second=second)
+    changed = dict(map(parse_setting, settings or ()))
+    study = Experiment.from_file(grid, folder, corpus=corpus, second=second, settings=changed)
     faults = list(dict.fromkeys(str(f) for data in study.data.values() for f in data.faults))
     for fault in faults:
         console.error(fault)
@@ -56,15 +74,12 @@ def experiment(
     missing = cells if refit else [cell for cell in cells if not cell.is_stored(folder)]
     count = f"{len(cells)} cells: {len(cells) - len(missing)} stored, {len(missing)} to run"
     if dry_run:
-        methods = [cell.configuration.method for cell in cells]
-        left = [cell.configuration.method for cell in missing]
-        rows = [(m, str(methods.count(m)), str(left.count(m))) for m in dict.fromkeys(methods)]
-        console.print_table(("detector", "cells", "to run"), rows)
+        _print_estimate(cells, missing, study.cache, worker_count(jobs))
         print(count)
         raise typer.Exit(1 if faults else 0)
     console.note(count)
     with console.progress_bars() as bars:
-        progress = _log if bars is no_progress else bars
+        progress = _log() if bars is no_progress else bars
         failures = study.run(
             missing, refit=refit, jobs=jobs, scheduler=scheduler, progress=progress
         )
@@ -91,7 +106,49 @@ def _conditions(texts: list[str]) -> dict[str, list[str]]:
     return conditions
 
 
-def _log(stage: str, done: int, total: int) -> None:
-    """Progress for a log file: a line at every twentieth of a stage."""
-    if done and 20 * done // total > 20 * (done - 1) // total:
-        console.note(f"{stage}: {done} of {total}")
+def _print_estimate(
+    cells: Sequence["Cell"], missing: Sequence["Cell"], cache: "Cache", jobs: int
+) -> None:
+    from edmevents.study.estimate import Need, estimate
+
+    def words(needs: Sequence[Need]) -> tuple[str, str]:
+        if not needs:
+            return "", ""
+        return _span(sum(n.seconds for n in needs)), f"{max(n.memory for n in needs) / 1e9:.1f} GB"
+
+    found, rows = estimate(missing, cache), []
+    for method in dict.fromkeys(cell.configuration.method for cell in cells):
+        own, left = (
+            [c for c in some if c.configuration.method == method] for some in (cells, missing)
+        )
+        needs = [found.cells[cell] for cell in left if cell in found.cells]
+        costs = words(needs) if len(needs) == len(left) else ("unknown", "unknown")
+        rows.append((method, str(len(own)), str(len(left)), *costs))
+    if found.tracks:
+        rows.append((f"features of {found.tracks} tracks", "", "", *words([found.features])))
+    console.print_table(("detector", "cells", "to run", "CPU time", "memory"), rows)
+    if needs := list(found.cells.values()):
+        seconds, memory = words([found.features, *needs])
+        longest, total = max(n.seconds for n in needs), sum(n.seconds for n in needs)
+        wall = _span(found.features.seconds / jobs + max(longest, total / jobs))
+        line = f"Estimate: {seconds} of CPU time and {memory} a job; {wall} with --jobs {jobs}"
+        print(line if len(needs) == len(missing) else f"{line}, without the unknown")
+
+
+def _log() -> Progress:
+    """Progress for a log file: a line at every twentieth of a stage, with the time left."""
+    started: dict[str, float] = {}
+
+    def log(stage: str, done: int, total: int) -> None:
+        spent = time.monotonic() - started.setdefault(stage, time.monotonic())
+        if done and 20 * done // total > 20 * (done - 1) // total:
+            left = f", about {_span(spent * (total - done) / done)} left" if done < total else ""
+            console.note(f"{stage}: {done} of {total}{left}")
+
+    return log
+
+
+def _span(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"

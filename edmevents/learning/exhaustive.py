@@ -7,8 +7,8 @@ from joblib import Parallel, delayed
 
 from edmevents.learning.validation import Candidate, Fold, Problem, mean_f
 
-_QUICK_FOLDS = 3
-_OUTER_FOLDS, _INNER_FOLDS, _LAST_FOLDS = 10, 5, 10
+QUICK_FOLDS = 3
+OUTER_FOLDS, INNER_FOLDS, LAST_FOLDS = 10, 5, 10
 
 
 def quick(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[Candidate, float]:
@@ -17,7 +17,7 @@ def quick(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[
     def counts(test: np.ndarray) -> np.ndarray:
         return problem.fold(test, grid[-1].k).counts(grid)
 
-    scores = mean_f(sum(pool(delayed(counts)(test) for test in problem.held_out(_QUICK_FOLDS))))
+    scores = mean_f(sum(pool(delayed(counts)(test) for test in problem.held_out(QUICK_FOLDS))))
     return grid[scores.argmax()], float(scores.max())
 
 
@@ -25,10 +25,10 @@ def full(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[C
     """The paper's search: k by nested cross-validation, and then C and γ. With them, fs_avg."""
     ks = sorted({each.k for each in grid})
     if len(ks) > 1:
-        tests = problem.held_out(_OUTER_FOLDS)
+        tests = problem.held_out(OUTER_FOLDS)
         counts = sum(pool(delayed(_tuned_counts)(problem, test, grid) for test in tests))
         grid = [each for each in grid if each.k == ks[mean_f(counts).argmax()]]
-    tests = problem.held_out(_LAST_FOLDS)
+    tests = problem.held_out(LAST_FOLDS)
     folds = pool(delayed(problem.fold)(test, grid[0].k) for test in tests)
     best = best_of(folds, grid, pool)
     return best, float(mean_f(sum(pool(delayed(fold.counts)([best]) for fold in folds)))[0])
@@ -37,7 +37,7 @@ def full(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[C
 def _tuned_counts(problem: Problem, test: np.ndarray, grid: Sequence[Candidate]) -> np.ndarray:
     """ks × 4: the counts on `test`, with each k's C and γ chosen on the other rows."""
     rest, ks = problem.rows(~test), sorted({each.k for each in grid})
-    folds = [rest.fold(inner, ks[-1]) for inner in rest.held_out(_INNER_FOLDS)]
+    folds = [rest.fold(inner, ks[-1]) for inner in rest.held_out(INNER_FOLDS)]
     tuned = [best_of(folds, [each for each in grid if each.k == k], Parallel(1)) for k in ks]
     return problem.fold(test, ks[-1]).counts(tuned)
 

@@ -27,10 +27,21 @@ from edmevents.version import VERSION
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "librosa", "msaf", "av")
 
 
+def feature_tasks(cells: Sequence[Cell]) -> list[tuple[Path, list[Configuration]]]:
+    """Each audio file that a cell will open, with the distinct detectors that need it."""
+    needs: dict[Path, dict[str, Configuration]] = {}
+    for cell in cells:
+        method = cell.configuration.method
+        for tracks in (cell.seen(), *cell.tests.values()):
+            for track in tracks:
+                needs.setdefault(track.audio, {})[method] = cell.configuration
+    return [(audio, list(methods.values())) for audio, methods in needs.items()]
+
+
 def prepare_track(cache: Cache, task: tuple[Path, Sequence[Configuration]]) -> None:
     """Cache one file's features for each of these detectors. They share what they can."""
     audio, configurations = task
-    detectors = [_detector(configuration) for configuration in configurations]
+    detectors = [detector_of(configuration) for configuration in configurations]
     with threadpool_limits(1):
         for detector in detectors:
             detector.prepare(audio, cache)
@@ -45,9 +56,12 @@ def run_cell(folder: Path, cache: Cache, unreadable: Collection[Path], cell: Cel
     if cell.is_stored(folder):
         return
     configuration, path = cell.configuration, store.cell_path(folder, cell.key)
-    detector = _detector(configuration)
+    detector = detector_of(configuration)
     checkpoint = path.with_name(f"{cell.key}.checkpoint")
-    training = Training(configuration.strategy, cell.seed, cache=cache, checkpoint=checkpoint)
+    fits = Cache(folder / store.FITS)
+    training = Training(
+        configuration.strategy, cell.seed, cache=cache, checkpoint=checkpoint, fits=fits
+    )
 
     def readable(tracks: Sequence[Track]) -> list[Track]:
         return [track for track in tracks if track.audio not in unreadable]
@@ -82,7 +96,8 @@ def run_cell(folder: Path, cache: Cache, unreadable: Collection[Path], cell: Cel
     checkpoint.unlink(missing_ok=True)
 
 
-def _detector(configuration: Configuration) -> Detector:
+def detector_of(configuration: Configuration) -> Detector:
+    """The unfitted detector."""
     return make_detector(configuration.detector, settings=configuration.changed)
 
 

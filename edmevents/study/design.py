@@ -6,10 +6,10 @@ import os
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from edmevents import detectors
 from edmevents.detectors.training import check_strategy
@@ -45,6 +45,21 @@ class Design:
     events: Sequence[str] = ()
     folds: int = 5
     seed: int = 0
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """The grid with these values in each sweep that has a detector with such a setting."""
+        if not settings:
+            return self
+        known = [
+            {key for name in _listed(sweep["detector"]) for key in _defaults(name)}
+            for sweep in self.sweeps
+        ]
+        _check_keys(settings, tuple(sorted(set().union(*known))), "setting")
+        sweeps = [
+            {**sweep, **{key: value for key, value in settings.items() if key in own}}
+            for sweep, own in zip(self.sweeps, known, strict=True)
+        ]
+        return replace(self, sweeps=sweeps)
 
     def configurations(self, among: Collection[str]) -> list[tuple[Configuration, int]]:
         """Each distinct configuration of the detectors `among`, and its number of repeats."""
@@ -126,10 +141,7 @@ def _source(entry: Any, key: str, folder: Path) -> Source | None:
 
 def _expand(sweep: Mapping[str, Any]) -> Iterator[Configuration]:
     """A sweep's combinations. Each setting goes to those of its detectors that have it."""
-    defaults = {
-        name: detectors.settings_of(detectors.make_detector(name))
-        for name in _listed(sweep["detector"])
-    }
+    defaults = {name: _defaults(name) for name in _listed(sweep["detector"])}
     known = dict.fromkeys([*_SWEEP_KEYS, *(key for keys in defaults.values() for key in keys)])
     _check_keys(sweep, tuple(known), "key")
     for name, default in defaults.items():
@@ -150,6 +162,10 @@ def _expand(sweep: Mapping[str, Any]) -> Iterator[Configuration]:
             for (strategy, share), (train, test) in product(_labels(sweep), _protocols(sweep)):
                 check_strategy(name, detector, strategy)
                 yield Configuration(name, settings, changed, strategy, share, train, test)
+
+
+def _defaults(detector: str) -> dict[str, Any]:
+    return detectors.settings_of(detectors.make_detector(detector))
 
 
 def _axis(key: str, values: Any, default: Any) -> list[Any]:

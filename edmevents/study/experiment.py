@@ -5,7 +5,7 @@ from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from filelock import FileLock
 
@@ -13,11 +13,9 @@ from edmevents import detectors, parallel
 from edmevents.cache import Cache
 from edmevents.errors import EdmEventsError, UsageError, unknown, warn
 from edmevents.files import check_writable
-from edmevents.learning.strategies import reveal
 from edmevents.study import store
-from edmevents.study.cells import prepare_track, run_cell
+from edmevents.study.cells import feature_tasks, prepare_track, run_cell
 from edmevents.study.cluster import cluster
-from edmevents.study.configuration import Configuration
 from edmevents.study.data import Data, load_data
 from edmevents.study.design import Design, Source, read_grid
 from edmevents.study.plan import Cell, Only, plan, select
@@ -26,6 +24,7 @@ from edmevents.study.results import load_results
 from edmevents.study.tables import ResultTable
 
 _LOCK = ".lock"
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -39,10 +38,16 @@ class Experiment:
 
     @classmethod
     def from_file(
-        cls, path: Path, folder: Path, *, corpus: Path | None = None, second: Path | None = None
+        cls,
+        path: Path,
+        folder: Path,
+        *,
+        corpus: Path | None = None,
+        second: Path | None = None,
+        settings: Mapping[str, Any] | None = None,
     ) -> Self:
         """Read a grid and its corpora. Another `corpus` takes the place of both of its own."""
-        grid = read_grid(path)
+        grid = read_grid(path).with_settings(settings or {})
         if corpus is not None:
             grid = replace(grid, corpus=Source(corpus), second=None)
         if second is not None:
@@ -82,11 +87,12 @@ class Experiment:
             return []
         folder = self.folder.resolve()  # workers may run in another folder
         cache = Cache(self.cache.folder and self.cache.folder.resolve())
+        cells = _mixed(cells)
         paths = [store.cell_path(folder, cell.key) for cell in cells]
         local = nullcontext(partial(parallel.each, jobs=jobs))
         with cluster(scheduler) if scheduler else local as mapper:
             each = partial(mapper, progress=progress)
-            tasks = _feature_tasks(cells)
+            tasks = feature_tasks(cells)
             prepared = each(partial(prepare_track, cache), tasks, stage="Features")
             unreadable = {audio: e for (audio, _), e in zip(tasks, prepared, strict=True) if e}
             if len(unreadable) == len(tasks):
@@ -95,6 +101,7 @@ class Experiment:
                 with FileLock(folder / _LOCK):
                     for path in paths:
                         path.unlink(missing_ok=True)
+                    Cache(folder / store.FITS).clear()
             work = partial(run_cell, folder, cache, frozenset(unreadable))
             errors = list(each(work, cells, stage="Cells"))
         if any(not error and not path.exists() for error, path in zip(errors, paths, strict=True)):
@@ -134,13 +141,9 @@ class Experiment:
             return write_report(results, self.folder)
 
 
-def _feature_tasks(cells: Sequence[Cell]) -> list[tuple[Path, list[Configuration]]]:
-    """Each audio file that a cell will open, with the distinct detectors that need it."""
-    needs: dict[Path, dict[str, Configuration]] = {}
-    for cell in cells:
-        own, method = cell.configuration, cell.configuration.method
-        seen = reveal(cell.training, own.strategy, own.expert_share, cell.seed)
-        for tracks in (seen, *cell.tests.values()):
-            for track in tracks:
-                needs.setdefault(track.audio, {})[method] = own
-    return [(audio, list(methods.values())) for audio, methods in needs.items()]
+def _mixed(cells: Sequence[Cell]) -> list[Cell]:
+    """An order in which any first part is a fair sample of the grid's cheap and dear cells.
+
+    The time that is left can then be told from the time that has passed.
+    """
+    return [cells[index] for index in sorted(range(len(cells)), key=lambda n: n * _GOLDEN % 1)]

@@ -45,7 +45,8 @@ def pictures(outcomes: Sequence[Outcome], caption: str, *, same_data: bool) -> I
             _draw(events, outcomes, paper, label, "f_measure")
             windows.set_ylabel("fs_avg over windows (%)")
             events.set_ylabel(_EVENT_F)
-            heading = f"Figure {number}. {label.title()}s: svm with MSS and image features"
+            search = paper.configuration.settings["search"]
+            heading = f"Figure {number}. {label.title()}s: MSS, image features, {search} search"
             yield _picture(figure, f"figure-{number}", f"{heading}, {paper.protocol}")
     methods = {(one.configuration.method, one.protocol): one for one in with_shares(outcomes)}
     for number, ((method, protocol), first) in enumerate(methods.items(), 1):

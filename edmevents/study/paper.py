@@ -180,11 +180,12 @@ def _boundaries(outcomes: Sequence[Outcome]) -> ResultTable:
 
 
 def _selected_features(outcomes: Sequence[Outcome]) -> ResultTable:
-    entries = []
+    entries, searches = [], []
     for features in ("image", "audio"):
         outcome = anchor(outcomes, **_EXPERTS, segmentation="mss", features=features)
         if outcome is None:
             continue
+        searches.append(outcome.configuration.settings["search"])
         for label in outcome.events:
             fits = [
                 cell["training"]["found"].get(label) for t in outcome.trials for cell in t.cells
@@ -196,7 +197,8 @@ def _selected_features(outcomes: Sequence[Outcome]) -> ResultTable:
                 entries.append(Entry((label,), f"k ({features})", k, 0))
                 entries.append(Entry((label,), f"top ({features})", ", ".join(top.index[:3])))
     note = "For EL with MSS: the median k over the fits, and the families most often selected."
-    return ResultTable("III", "Selected features", note, ("event",), entries)
+    title = f"Selected features: {' and '.join(dict.fromkeys(searches))} search"
+    return ResultTable("III", title, note, ("event",), entries)
 
 
 def _scores(name: str, outcome: Outcome | None) -> ResultTable | None:
@@ -284,7 +286,8 @@ def _window_lengths(outcomes: Sequence[Outcome]) -> ResultTable:
             for length, outcome in tried.items()
         ]
         means = pd.Series({key: one.measures["fs_avg"].mean() for key, one in tried.items()})
-        best.append(f"{means.fillna(0).idxmax()} for {name} ({first.protocol})")
+        setup = _setup(first, "segmentation", "features", "window")
+        best.append(f"{means.fillna(0).idxmax()} for {name} ({setup})")
     note = (
         f"{_F_NOTE} The mean fs_avg is highest at {'; '.join(best)}. "
         f"Yadati et al. (2018) chose {_WINDOW} s for both, on their data."

@@ -42,6 +42,11 @@ class Cell:
     tests: dict[str, Sequence[Track]] = field(default_factory=dict)
     key: str = ""
 
+    def seen(self) -> list[Track]:
+        """The training tracks, as the strategy reveals them."""
+        own = self.configuration
+        return reveal(self.training, own.strategy, own.expert_share, self.seed)
+
     def is_stored(self, folder: Path) -> bool:
         """Whether its file is there, sound, and not made under other default settings."""
         try:

@@ -54,6 +54,11 @@ def preface(results: Results) -> list[str]:
     ]
     cells = [cell for trial in results.trials for cell in trial.cells]
     checksums = " and ".join(data["checksum"][:12] for data in results.data.values())
+    svms = [
+        trial.configuration for trial in results.trials if trial.configuration.detector == "svm"
+    ]
+    if searches := dict.fromkeys(own.settings["search"] for own in svms):
+        lines.append(f"The search of svm for k, C and gamma: {' and '.join(searches)}.")
     lines.append(f"Checksum of the data: {checksums}.")
     versions = sorted({item for cell in cells for item in cell["versions"].items()})
     lines.append(f"Versions: {', '.join(map(' '.join, versions))}.")

@@ -16,6 +16,7 @@ from edmevents.version import VERSION
 FORMAT = "edmevents-experiment"
 FORMAT_VERSION = 1
 RUN = "run.json"
+FITS = "fits"  # a cache of the work that cells share; no result needs it
 MAX_BYTES = 1 << 28
 
 _NUMERIC = ("start", "end", "centre", "confidence")

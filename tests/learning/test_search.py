@@ -56,8 +56,8 @@ def test_quick_search_equals_plain_pipelines(problem, limit, monkeypatch):
 
 
 def test_full_search_follows_the_papers_steps(problem, monkeypatch):
-    monkeypatch.setattr(exhaustive, "_OUTER_FOLDS", 3)
-    monkeypatch.setattr(exhaustive, "_INNER_FOLDS", 2)
+    monkeypatch.setattr(exhaustive, "OUTER_FOLDS", 3)
+    monkeypatch.setattr(exhaustive, "INNER_FOLDS", 2)
     X, y, groups = problem
     of_k = {k: [candidate for candidate in CANDIDATES if candidate[0] == k] for k in GRID["ks"]}
     scores = {}

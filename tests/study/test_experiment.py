@@ -1,10 +1,13 @@
 import gzip
 import json
+import re
 import shutil
+import time
 
 import pytest
 
 from edmevents import evaluation
+from edmevents.cli.experiment import _log
 from edmevents.errors import FormatError, UsageError
 from edmevents.study import load_results
 from edmevents.study.report import write_report
@@ -21,11 +24,39 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
-def test_dry_run_counts_and_writes_nothing(run, toy, tmp_path):
-    result = run("repeats = 3\n[[sweep]]\nwindow = [5, 10]", "--dry-run")
+def test_dry_run_scales_one_small_fit_and_writes_nothing(run, toy, tmp_path, monkeypatch):
+    """The clock moves by a second for each track that is fitted."""
+    monkeypatch.setattr(time, "process_time", lambda: sum(map(len, toy.fits)))
+    result = run("repeats = 3\n[[sweep]]\nwindow = [5, 10]", "--dry-run", "-j4")
     assert result.out.endswith("30 cells: 0 stored, 30 to run\n")
-    assert not toy.fits
+    assert [len(tracks) for tracks in toy.fits] == [8, 8]
+    assert re.search(r"window=5 +15 +15 +4 min", result.out)  # 15 cells of 16 tracks
+    assert re.search(r"8 min of CPU time and \d+\.\d GB a job; 2 min with --jobs 4", result.out)
     assert not (tmp_path / "run").exists()
+
+
+def test_dry_run_says_what_it_cannot_measure(run, toy_corpus):
+    (toy_corpus / "t3.wav").write_text("broken")
+    (toy_corpus / "t4.wav").unlink()
+    result = run("[[sweep]]\nsearch = ['failing', 'quick']", "--dry-run")
+    assert re.search(r"search=failing +5 +5 +unknown", result.out)
+    assert "without the unknown" in result.out
+
+
+def test_a_log_tells_the_time_left(monkeypatch, capsys):
+    log = _log()
+    for done, now in [(0, 50), (10, 3650), (40, 9000)]:
+        monkeypatch.setattr(time, "monotonic", lambda now=now: now)
+        log("Cells", done, 40)
+    assert capsys.readouterr().err == "Cells: 10 of 40, about 3.0 h left\nCells: 40 of 40\n"
+
+
+def test_set_takes_the_place_of_the_grids_values(run, tmp_path):
+    text = "folds = 2\n[[sweep]]\nwindow = [5, 10]\n[[sweep]]\nfeatures = 'audio'"
+    assert "4 cells" in run(text, "--set", "window=20").err
+    assert all(t.configuration.has(window=20) for t in load_results(tmp_path / "run").trials)
+    result = run(text, "--set", "windw=20")
+    assert (result.status, "'window'?" in result.err) == (2, True)
 
 
 def test_each_track_is_tested_once_by_a_model_that_never_saw_its_artist(run, tmp_path):

@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from edmevents.cache import Arrays, Cache
+from edmevents.detectors.paper.fitting import Searched, searched_svm
 from edmevents.detectors.paper.recording import WindowedRecording
 from edmevents.detectors.paper.windowed import WindowedDetector
 from edmevents.detectors.protocol import State, Training
@@ -21,13 +22,16 @@ from edmevents.features.paper.sets import NAMES, family
 from edmevents.learning.alignment import Commented, align
 from edmevents.learning.machine import Machine
 from edmevents.learning.strategies import STRATEGIES
-from edmevents.parallel import worker_count
 from edmevents.segmentation.windows import Windows
+
+if TYPE_CHECKING:
+    from edmevents.learning.cost import Cost
 
 POSITIVE, NEGATIVE, UNUSED = 1, 0, -1
 _SETS = {"image": ("image",), "audio": ("audio",), "both": ("image", "audio")}
 _SEARCHES = ("quick", "halving", "full")
 _SURE, _DOUBT = 0.8, 1.5  # ATC: ranks of windows, in units of the expected number of events
+_USUAL_K = 200
 _SLOPE = 2  # of the logistic curve from decisions to confidences: the margins get 0.12 and 0.88
 
 
@@ -153,9 +157,9 @@ class SvmDetector(WindowedDetector):
             if svm is None:
                 warn(f"'{label}' will never be found: it needs windows both with and without it")
                 continue
-            self._machines[label] = svm.machine_
-            families = Counter(family(names[column]) for column in svm.machine_.columns)
-            found[label] = svm.best_params_ | {"top": [name for name, _ in families.most_common()]}
+            self._machines[label] = svm.machine
+            families = Counter(family(names[column]) for column in svm.machine.columns)
+            found[label] = svm.chosen | {"top": [name for name, _ in families.most_common()]}
         training.progress("Search", len(labels), len(labels))
         return found
 
@@ -166,27 +170,40 @@ class SvmDetector(WindowedDetector):
         groups: np.ndarray,
         training: Training,
         columns: np.ndarray | None = None,
-    ) -> Any:
-        """A `SearchedSvm` for one label's targets, or None if they lack a class.
+    ) -> Searched | None:
+        """The SVM of one label's targets, or None if they lack a class.
 
         With `columns`, it uses exactly those, and searches only C and γ.
         """
-        from edmevents.learning.search import SearchedSvm
-
         if not ((y == POSITIVE).any() and (y == NEGATIVE).any()):
             return None
-        svm = SearchedSvm(
-            self.search,
-            class_weight="balanced",
-            n_jobs=worker_count(training.jobs),
-            random_state=training.seed % (1 << 32),
-        )
         used = y != UNUSED
+        known = y[used], groups[used], training
         if columns is None:
-            return svm.fit(X[used], y[used], groups[used])
-        svm.set_params(ks=[len(columns)]).fit(X[:, columns][used], y[used], groups[used])
-        svm.machine_ = replace(svm.machine_, columns=columns[svm.machine_.columns])
-        return svm
+            return searched_svm(X if used.all() else X[used], *known, search=self.search)
+        chosen = X[np.ix_(used, columns)]
+        return searched_svm(chosen, *known, search=self.search, ks=[len(columns)]).among(columns)
+
+    def fit_cost(
+        self, tracks: Sequence[Track], sample: Sequence[Track], training: Training, shared: bool
+    ) -> "Cost":
+        """What the searches of `fit` will cost, if the tracks are like those of `sample`.
+
+        With `shared`, another fit makes CELFTC's first model.
+        """
+        from edmevents.learning.cost import Cost, search_cost
+
+        windows = np.mean([len(self.recording(t.audio, training.cache).windows) for t in sample])
+        marks = (track.comments if track.labels is None else track.labels for track in tracks)
+        labels = {
+            label for table in marks if table is not None for label in table["label"].dropna()
+        }
+        filtered = training.strategy == "CELFTC"
+        rows = max(windows * sum(t.labels is not None or not filtered for t in tracks), 1)
+        costs = [] if filtered and shared else [search_cost(self.search, rows, len(self.names))]
+        if filtered:
+            costs.append(search_cost(self.search, rows, _USUAL_K, fixed_k=True))
+        return Cost(len(labels) * sum(c.seconds for c in costs), max(c.memory for c in costs))
 
     def state(self) -> State:
         """Each label's support vectors."""
@@ -215,18 +232,18 @@ class SvmDetector(WindowedDetector):
 
     def _fit_filtered(
         self, X: np.ndarray, y: np.ndarray, groups: np.ndarray, weak: np.ndarray, training: Training
-    ) -> Any:
+    ) -> Searched | None:
         """CELFTC: add the commented windows that the experts' model accepts, on its features."""
         expert = np.where(weak, UNUSED, y)
         first = self.fit_label(X, expert, groups, training)
         if first is None:
             return None
         accepted = weak & (y == POSITIVE)
-        accepted[accepted] = first.machine_.decide(X[accepted]) > 0
+        accepted[accepted] = first.machine.decide(X[accepted]) > 0
         if not accepted.any():
             return first
         targets = np.where(accepted, POSITIVE, expert)
-        return self.fit_label(X, targets, groups, training, first.machine_.columns)
+        return self.fit_label(X, targets, groups, training, first.machine.columns)
 
     def _confidences(self, recording: WindowedRecording) -> Mapping[str, np.ndarray]:
         X = self.window_features(recording)

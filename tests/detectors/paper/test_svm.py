@@ -173,11 +173,11 @@ def test_celftc_adds_only_accepted_comments_and_keeps_the_first_features(corpus,
     windows = [detector.recording(t.audio, cache).windows for t in weak]
     said = np.concatenate([w.hold(t.comments["start"]) for w, t in zip(windows, weak, strict=True)])
     split = len(X) - len(said)
-    accepted = said & (first.decision_function(X[split:]) > 0)
+    accepted = said & (first.machine.decide(X[split:]) > 0)
     assert 0 < accepted.sum() < said.sum()
     assert (before[split:] == -1).all() and np.array_equal(before[:split], after[:split])
     assert np.array_equal(after[split:], np.where(accepted, 1, -1))
-    assert set(first.machine_.columns) == set(second.machine_.columns)
+    assert set(first.machine.columns) == set(second.machine.columns)
 
 
 def test_any_label_set_and_a_label_that_cannot_be_learned(fit, corpus, cache):
