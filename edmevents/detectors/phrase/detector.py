@@ -20,6 +20,7 @@ from edmevents.detectors.phrase.stretches import Recording, Stretch
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
 from edmevents.events import SECTIONS, Prediction, Track, concat_events, event_table, is_sure
+from edmevents.learning.adaptation import Adaptation
 from edmevents.learning.folds import group_folds
 from edmevents.learning.grammar import Grammar
 
@@ -50,6 +51,7 @@ class PhraseDetector:
     thresholds: np.ndarray = field(init=False)
     scorers: list[Scorer] = field(init=False)
     grammar: Grammar = field(init=False)
+    adaptation: Adaptation | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         if min(self.variants, self.trees) < 0 or self.folds < 2 or self.steps < 1:
@@ -68,6 +70,7 @@ class PhraseDetector:
             lesson.learn(fit)
             found = lesson.held_out_events()
         self.scorers, self.grammar = list(lesson.scorers.values()), lesson.grammar
+        self.adaptation = None
         kinds = range(len(self.labels))
         confidences = [[event.confidence for event in found if event.kind == k] for k in kinds]
         self.thresholds = np.array([best_threshold(np.array(each)) for each in confidences])
@@ -102,7 +105,8 @@ class PhraseDetector:
 
     def scores(self, stretch: Stretch) -> np.ndarray:
         """Candidates × 2 × kinds: the log odds that each kind starts there, and that it goes on."""
-        return mean_scores(self.scorers, stretch.features)
+        own = mean_scores(self.scorers, stretch.features)
+        return self.adaptation.apply(own, stretch.features) if self.adaptation else own
 
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
         """The events of one recording, and its grid and tempo if it has a steady beat."""
@@ -131,6 +135,8 @@ class PhraseDetector:
         arrays = {"grammar": self.grammar.weights, "thresholds": self.thresholds}
         for number, scorer in enumerate(self.scorers):
             arrays |= scorer.arrays(f"scorer{number}")
+        if self.adaptation:
+            arrays |= self.adaptation.arrays()
         values = {"labels": self.labels, "points": self.points, "scorers": len(self.scorers)}
         return State({**values, "features": stretches.FEATURES}, arrays)
 
@@ -145,6 +151,8 @@ class PhraseDetector:
         self.grammar = Grammar(
             state.arrays["grammar"].reshape(Grammar.general(kinds).weights.shape)
         )
+        self.adaptation = Adaptation.from_arrays(state.arrays, stretches.WIDTH, kinds)
+        kinds -= self.adaptation.added if self.adaptation else 0
         self.scorers = [
             Scorer.from_arrays(state.arrays, f"scorer{number}", stretches.WIDTH, kinds)
             for number in range(state.values["scorers"])

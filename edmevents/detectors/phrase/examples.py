@@ -13,7 +13,7 @@ import pandas as pd
 
 from edmevents.detectors.phrase.stretches import Stretch
 from edmevents.events import Track, is_sure
-from edmevents.learning.alignment import Commented
+from edmevents.learning.listeners import Commented
 
 _ON = 0.5  # seconds within which a candidate plainly is the labelled moment
 _NEAR = 1.5  # seconds within which it may be
