@@ -3,24 +3,26 @@
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from edmevents.dj.collection import PLAYLIST, Collection, read_xml
+from edmevents import formats
+from edmevents.api.cueing import NO_OFFSET, Cueing
+from edmevents.dj import guard, merging
 from edmevents.dj.cue_sheet import to_cue_sheet
-from edmevents.dj.cues import plan_cues
-from edmevents.dj.rekordbox import Rekordbox
-from edmevents.dj.traktor import Traktor
+from edmevents.dj.matching import on_disk
+from edmevents.dj.programs import LIBRARIES, read_library
+from edmevents.dj.protocol import PLAYLIST, Library
 from edmevents.errors import FormatError, UsageError, unknown, warn
-from edmevents.events import Detections, concat_events, event_table, split_tracks
-from edmevents.files import AUDIO_EXTENSIONS, StrPath, check_writable, strip_extensions, write_text
-from edmevents.formats.labels import delimited, jams, structured
+from edmevents.events import Detections, concat_events, event_table
+from edmevents.files import AUDIO_EXTENSIONS, StrPath, atomic_path, check_writable, strip_extensions
 from edmevents.formats.outgoing import complete, shifted, with_audio
 from edmevents.formats.reading import read_detections
+from edmevents.parallel import Progress, no_progress
 
 
 class Format(NamedTuple):
@@ -32,18 +34,16 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "csv": Format(".csv", False, delimited.to_csv),
-    "json": Format(".json", False, structured.to_json),
-    "jams": Format(".jams", True, jams.to_jams),
-    "audacity": Format(".txt", True, delimited.to_audacity),
-    "sonic-visualiser": Format(".csv", True, delimited.to_sonic_visualiser),
-    "dcase": Format(".tsv", False, delimited.to_dcase),
+    "csv": Format(".csv", False, formats.to_csv),
+    "json": Format(".json", False, formats.to_json),
+    "jams": Format(".jams", True, formats.to_jams),
+    "audacity": Format(".txt", True, formats.to_audacity),
+    "sonic-visualiser": Format(".csv", True, formats.to_sonic_visualiser),
+    "dcase": Format(".tsv", False, formats.to_dcase),
+    "beats": Format(".beats", True, formats.to_beats),
     "cue": Format(".cue", True),
-    "rekordbox": Format(".xml", False),
-    "traktor": Format(".nml", False),
+    **{name: Format(library.extension, False) for name, library in LIBRARIES.items()},
 }
-CUE_KINDS = ("both", "hot", "memory")
-_PROGRAMS: dict[str, type[Collection]] = {"rekordbox": Rekordbox, "traktor": Traktor}
 
 
 def write_events(
@@ -51,25 +51,29 @@ def write_events(
     path: StrPath,
     format: str | None = None,
     *,
-    offset: float = 0.0,
+    offset: float = NO_OFFSET,
     cues: str = "both",
     bars_before: int = 0,
     merge: StrPath | None = None,
+    pads: str | None = None,
 ) -> None:
     """Write an event table, or the result of `detect`. A file is written whole or not at all.
 
     Args:
-        events: CUE sheets and DJ collections need the paths that the result of `detect` has.
+        events: Beats, CUE sheets and DJ libraries need the paths that the result of `detect` has.
+            Where they need a beat grid that it lacks, that is found in the audio.
         path: A file, or a folder for one file per track: one that exists, or ends with `/`.
-        format: csv, json, jams, audacity, sonic-visualiser, dcase, cue, rekordbox or traktor.
-            By default the extension of `path` decides.
-        offset: Seconds to add to every time.
-        cues: For rekordbox and Traktor: "hot", "memory" or "both".
+        format: csv, json, jams, audacity, sonic-visualiser, dcase, beats, cue, rekordbox, traktor
+            or mixxx. By default the extension of `path` decides.
+        offset: Seconds to add to every time. If given, even as 0, it takes the place of the
+            correction for a DJ program's decoder and grid.
+        cues: For DJ programs: "hot", "memory" or "both".
         bars_before: Add a cue this many bars before each drop.
-        merge: A rekordbox or Traktor collection, to a copy of which the cues are added.
+        merge: A rekordbox, Traktor or Mixxx library, to a copy of which the cues are added.
+        pads: What each pad holds, such as "start, 16 bars to drop 1, drop 1, outro loop 8".
     """
     found = complete(events)
-    export = Export(path, format, offset=offset, cues=cues, bars_before=bars_before, merge=merge)
+    export = Export(path, format, Cueing(offset, cues, bars_before, pads), merge)
     export.expect(len(found.tracks))
     export.write(found)
 
@@ -78,72 +82,72 @@ def write_events(
 class Export:
     """Where and how events are written. It is checked when made, before any long work.
 
-    The arguments are those of `write_events`. With no path, only `text` is of use.
+    The arguments are those of `write_events`. With no path, only `content` is of use. `jobs` is
+    for finding the beat grids that are missing.
     """
 
     path: StrPath | None
     format: str | None = None
-    offset: float = 0.0
-    cues: str = "both"
-    bars_before: int = 0
+    cueing: Cueing = field(default_factory=Cueing)
     merge: StrPath | None = None
+    jobs: int = 1
     kind: str = field(init=False)
     to_folder: bool = field(init=False)
-    collection: Collection | None = field(init=False, default=None)
+    library: Library | None = field(init=False, default=None)
     _earlier: Detections | None = field(init=False, default=None)
+    _checked: tuple[Path, object] | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
         target = os.fspath(self.path or "")
         self.to_folder = bool(target) and (target.endswith(("/", os.sep)) or Path(target).is_dir())
-        if self.merge is not None:
-            self.collection = read_collection(self.merge)
-        self.kind = self._choose_format("" if self.to_folder else Path(target).suffix.lower())
-        if self.cues not in CUE_KINDS:
-            raise unknown("kind of cues", self.cues, CUE_KINDS)
-        if not abs(self.offset) < 1e6:
-            raise UsageError(f"the offset is a number of seconds, not {self.offset}")
-        if not 0 <= self.bars_before < 1000:
-            raise UsageError(f"the bars before a drop are 0 to 999, not {self.bars_before}")
-        if (self.bars_before and FORMATS[self.kind].write) or (
-            self.cues != "both" and self.kind not in _PROGRAMS
-        ):
-            raise UsageError(f"the format {self.kind} has no such cues; try rekordbox or traktor")
-        if self.kind in _PROGRAMS and self.to_folder:
-            raise UsageError(f"{self.path}: a {self.kind} collection is one file, not a folder")
-        if not self.to_folder and Path(target).is_file():
-            self._check_replacing(Path(target))
+        source = None if self.merge is None else read_library(self.merge)
+        self.kind = self._choose_format("" if self.to_folder else Path(target).suffix, source)
+        if not self.to_folder:
+            self._check_replacing(Path(target), source)
+        if self.kind in LIBRARIES:
+            self.library = source or LIBRARIES[self.kind]()
+        self._check_options()
 
-    def _choose_format(self, extension: str) -> str:
-        if extension in AUDIO_EXTENSIONS:
+    @property
+    def needs_audio(self) -> bool:
+        """Whether the format names each track's audio file, or holds what only that can tell."""
+        return self.kind == "beats" or FORMATS[self.kind].write is None
+
+    def _choose_format(self, extension: str, source: Library | None) -> str:
+        if (extension := extension.lower()) in AUDIO_EXTENSIONS:
             raise UsageError(f"{self.path}: events are not written to an audio file")
         chosen = self.format and self.format.lower()
+        if chosen == "serato":
+            raise UsageError("Serato's cues go into the audio files' tags; use 'edmevents tag'")
         if chosen and chosen not in FORMATS:
             raise unknown("format", self.format, tuple(FORMATS))
         guess = next((name for name, f in FORMATS.items() if f.extension == extension), None)
-        for name, program in _PROGRAMS.items():
-            if isinstance(self.collection, program):
-                if (chosen or guess or name) != name:
-                    raise UsageError(f"{self.merge} is a {name} collection, not {chosen or guess}")
-                return name
+        if source is not None:
+            if (chosen or guess or source.program.name) != (name := source.program.name):
+                raise UsageError(f"{self.merge} is a {name} collection, not {chosen or guess}")
+            return name
         if extension and not (chosen or guess):
             raise UsageError(f"{self.path}: name a format for '{extension}': {', '.join(FORMATS)}")
         return chosen or guess or "csv"
 
-    def _check_replacing(self, target: Path) -> None:
-        """A DJ's collection is years of work, so only one that we made is replaced outright."""
-        if self.merge is not None:
-            if target.samefile(self.merge):
-                raise UsageError(f"{target}: a merge writes a copy; give the output another name")
-        elif self.kind in _PROGRAMS:
-            try:
-                collection = read_collection(target)
-            except FormatError:
-                return
-            nodes = {node.get("Name", node.get("NAME")) for node in collection.root.iter("NODE")}
-            if collection.entries() and nodes - {"ROOT", "$ROOT"} != {PLAYLIST}:
-                raise UsageError(
-                    f"{target}: a collection that would be lost; merge into a copy of it instead"
-                )
+    def _check_options(self) -> None:
+        cueing, library = self.cueing, self.library
+        if (cueing.bars_before and FORMATS[self.kind].write) or (
+            library is None and (cueing.kind != "both" or cueing.pads is not None)
+        ):
+            raise UsageError(f"the format {self.kind} has no such cues; try rekordbox or traktor")
+        if library and cueing.kind == "memory" and not library.program.memory_cues:
+            raise UsageError(f"{self.kind} has hot cues only")
+        if library and self.to_folder:
+            raise UsageError(f"{self.path}: a {self.kind} collection is one file, not a folder")
+        if library and self.path is None and not library.is_text:
+            raise UsageError(f"name the copy of the {self.kind} library with --output")
+
+    def _check_replacing(self, target: Path, source: Library | None) -> None:
+        if self.merge is not None and target.is_file() and target.samefile(self.merge):
+            raise UsageError(f"{target}: a merge writes a copy; give the output another name")
+        guard.check_replacing(target, source, by_library=self.kind in LIBRARIES)
+        self._checked = target, _version(target)
 
     def expect(self, tracks: int, *, from_folder: bool = False) -> None:
         """Settle whether the path is a file or a folder, and fail now if it cannot be written."""
@@ -156,7 +160,7 @@ class Export:
                     "write to a folder, such as labels/"
                 )
         if self.path is not None:
-            check_writable(self._file("track"))
+            check_writable(self._file("track"), over_library=True)
 
     def resume(self, files: Mapping[str, Path]) -> set[str]:
         """Keep what the output holds already, and return which of these tracks that covers."""
@@ -168,76 +172,89 @@ class Export:
             return set()
         if FORMATS[self.kind].one_track:
             return set(files)
-        if self.kind in _PROGRAMS:
-            return self._resume_collection(Path(self.path), files)
+        if self.library is not None:
+            return self._resume_library(Path(self.path), self.library, files)
         earlier = read_detections(self.path)
         names = earlier.events["track"]
         # Reading shortens "a.mp3" to "a" if "a.wav" was not reached, so that track is done again.
         stale = {strip_extensions(name) for name in files} - files.keys()
-        nameless = bool(earlier.events.attrs)
+        nameless = bool(earlier.events.attrs.get("track_from_file"))
         if nameless and earlier.events["start"].notna().any():
             raise FormatError(f"{self.path}: names no tracks, so what is done cannot be told")
         kept = earlier.events[~names.isin(stale) & (not nameless)]
         facts = earlier.tracks[~earlier.tracks["track"].isin(stale)]
-        self._earlier = with_audio(Detections(kept, facts), files)
+        self._earlier = with_audio(replace(earlier, events=kept, tracks=facts), files)
         return files.keys() & set(kept["track"])
 
-    def _resume_collection(self, path: Path, files: Mapping[str, Path]) -> set[str]:
+    def _resume_library(self, path: Path, original: Library, files: Mapping[str, Path]) -> set[str]:
         if self.merge is not None and Path(self.merge).stat().st_mtime > path.stat().st_mtime:
             warn(f"{self.merge} has changed since {path} was written, so all is done again")
             return set()
-        earlier, original = read_collection(path), self.collection or _PROGRAMS[self.kind]()
-        if type(earlier) is not type(original):
+        self.library = read_library(path)
+        if type(self.library) is not type(original):
             raise FormatError(f"{path}: not a {self.kind} collection")
-        paths = [str(file.absolute()) for file in files.values()]
-        pairs = zip(files, original.find(paths), earlier.find(paths), strict=True)
-        self.collection = earlier
-        return {
-            name
-            for name, before, after in pairs
-            if after is not None and (before is None or len(after) > len(before))
-        }
+        done = merging.written_since(original, self.library, [*files.values()])
+        return {name for name, file in files.items() if file in done}
 
-    def write(self, found: Detections) -> None:
+    def write(self, found: Detections, progress: Progress = no_progress) -> None:
         """Write the file, or the file of each track."""
-        found = complete(found)
+        found = self._prepared(found, progress)
         if not self.to_folder:
-            write_text(self._file(""), self.text(found))
+            self._save(self._file(""), self._content(found))
             return
         rows = found.events.groupby("track", sort=False).indices
         for i, name in enumerate(found.tracks["track"]):
-            one = Detections(found.events.iloc[rows[name]], found.tracks.iloc[[i]])
-            write_text(self._file(name), self._text(one))
+            grids = {name: found.grids[name]} if name in found.grids else {}
+            one = Detections(found.events.iloc[rows[name]], found.tracks.iloc[[i]], grids=grids)
+            self._save(self._file(name), self._content(one))
 
-    def text(self, found: Detections) -> str:
+    def content(self, found: Detections, progress: Progress = no_progress) -> bytes:
         """What one file with all these tracks holds."""
-        return self._text(complete(found))
+        return self._content(self._prepared(found, progress))
 
-    def _text(self, found: Detections) -> str:
-        found = shifted(found, self.offset)
-        if self._earlier is not None:
-            both = (self._earlier, found)
-            tracks = pd.concat([part.tracks for part in both if len(part.tracks)] or [found.tracks])
-            found = Detections(concat_events(part.events for part in both), tracks)
+    def _save(self, file: Path, content: bytes) -> None:
+        if self._checked != (file, _version(file)):  # a program may have saved it during a batch
+            self._check_replacing(file, None if self.merge is None else read_library(self.merge))
+        with atomic_path(file, over_library=True) as temporary:
+            temporary.write_bytes(content)
+
+    def _prepared(self, found: Detections, progress: Progress) -> Detections:
+        """The tracks, with the audio files, tags and beats that the format needs."""
+        found = complete(found)
+        if not self.needs_audio or (self.kind == "cue" and not self.cueing.bars_before):
+            return found
+        if self.library is not None:
+            names = found.tracks["track"][found.tracks["path"] == ""].tolist()
+            listed = zip(names, merging.find_entries(self.library, names), strict=True)
+            files = {name: on_disk(entries[0].location) for name, entries in listed if entries}
+            found = with_audio(found, {name: file for name, file in files.items() if file})
+        sections = self.library is not None and self.library.program.sections
+        return self.cueing.with_facts(found, sections=sections, jobs=self.jobs, progress=progress)
+
+    def _content(self, found: Detections) -> bytes:
         if FORMATS[self.kind].one_track and not len(found.tracks):
             found = complete(event_table(None, [np.nan]))
-        if self.kind == "dcase" and self._file("").suffix.lower() == ".txt":
-            return delimited.to_dcase(found, header=False)  # as sed_eval reads such a file
         if write := FORMATS[self.kind].write:
-            return write(found)
-        events = split_tracks(found.events)
-        planned = [
-            (facts, plan_cues(events[facts["track"]], facts, self.bars_before))
-            for facts in found.tracks.to_dict("records")
-        ]
-        if self.kind == "cue":
-            return to_cue_sheet(*planned[0], self._file(planned[0][0]["track"]).parent)
-        collection = self.collection or _PROGRAMS[self.kind]()
-        before = len(collection.entries())
-        collection.add(planned, self.cues)
-        if self.merge is not None and (added := len(collection.entries()) - before):
+            found = self._after_earlier(shifted(found, self.cueing.offset))
+            if self.kind == "dcase" and self._file("").suffix.lower() == ".txt":
+                return formats.to_dcase(found, header=False).encode()  # as sed_eval reads it
+            return write(found).encode()
+        plans = self.cueing.plans(found)
+        if self.library is None:
+            return to_cue_sheet(plans[0], self._file(plans[0].track).parent).encode()
+        added = merging.merge(self.library, plans, self.cueing.kind, correct=self.cueing.corrects)
+        if self.merge is not None and added:
             warn(f"{added} of the tracks were not in {self.merge}; see the playlist '{PLAYLIST}'")
-        return collection.text()
+        return guard.stamped(self.library)
+
+    def _after_earlier(self, found: Detections) -> Detections:
+        """These tracks after those that `resume` kept."""
+        if self._earlier is None:
+            return found
+        both = (self._earlier, found)
+        tracks = pd.concat([part.tracks for part in both if len(part.tracks)] or [found.tracks])
+        grids = {**self._earlier.grids, **found.grids}
+        return Detections(concat_events(part.events for part in both), tracks, grids=grids)
 
     def _file(self, track: str) -> Path:
         """The file for a track, whose name may hold folders but cannot lead out of ours."""
@@ -252,10 +269,5 @@ def _escaped(match: re.Match[str]) -> str:
     return f"%{ord(match[0]):02X}"
 
 
-def read_collection(path: StrPath) -> Collection:
-    """A rekordbox or a Traktor collection, whichever the file holds."""
-    root, comments = read_xml(path)
-    for program in _PROGRAMS.values():
-        if root.tag == program.ROOT:
-            return program(root, comments)
-    raise FormatError(f"{path}: XML, but not a rekordbox or Traktor collection")
+def _version(file: Path) -> tuple[int, int] | None:
+    return (file.stat().st_size, file.stat().st_mtime_ns) if file.is_file() else None

@@ -26,8 +26,8 @@ def read_tags(path: StrPath) -> Tags:
             streams = container.streams.audio[:1] if container.format.name == "ogg" else ()
             found = {
                 name.casefold(): " ".join(printable(text).split())
-                for holder in (container, *streams)
-                for name, text in holder.metadata.items()
+                for metadata in (container.metadata, *(stream.metadata for stream in streams))
+                for name, text in metadata.items()
             }
     except (OSError, av.FFmpegError):
         return Tags()

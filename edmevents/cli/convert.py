@@ -1,20 +1,20 @@
 """`edmevents convert`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from edmevents.cli import console, exporting
+from edmevents.cli.dialect import Dialect
 from edmevents.errors import EdmEventsError, FormatError, UsageError
-
-if TYPE_CHECKING:
-    from edmevents.events import Detections
 
 
 def convert(
-    labels: Annotated[Path, Argument(help="A label file of any format, or a folder of them.")],
+    labels: Annotated[
+        Path, Argument(help="A label file of any format, a folder of them, or a DJ library.")
+    ],
     target: Annotated[str | None, Argument(metavar="[OUT]", help="The same as --output.")] = None,
     output: exporting.Output = None,
     format: exporting.Format = None,
@@ -22,53 +22,58 @@ def convert(
         Path | None,
         Option(
             metavar="FILE_OR_FOLDER",
-            help="The tracks' audio, which CUE sheets and DJ collections have to name.",
+            help="The tracks' audio, for cues and beats, where the labels do not lead to it.",
         ),
     ] = None,
     merge: exporting.Merge = None,
     cues: exporting.Cues = "both",
     bars_before: exporting.BarsBefore = 0,
-    offset: exporting.Offset = 0.0,
+    pads: exporting.Pads = None,
+    offset: exporting.Offset = None,
+    dialect: Dialect = None,
+    cue_name: exporting.CueName = None,
+    jobs: console.Jobs = -1,
 ) -> None:
-    """Write labels or detected events in another format.
+    """Write labels, detected events or a DJ's cues in another format.
 
     With no output, they go to standard output, by default as CSV.
 
     Example: edmevents convert labels.txt -o labels.jams
     """
+    from edmevents.api import reading
     from edmevents.api.writing import Export
-    from edmevents.formats.reading import read_detections
+    from edmevents.files import audio_files, track_names
 
     if target and output:
         raise UsageError(f"two outputs are named: {target} and {output}")
     output = output or target
-    export = Export(None if output == "-" else output, format, offset, cues, bars_before, merge)
     if output and Path(output).is_file() and labels.exists() and labels.samefile(output):
         raise UsageError(f"{output}: the input would be lost; give the output another name")
+    cueing = exporting.cueing(offset, cues, bars_before, pads)
+    export = Export(None if output == "-" else output, format, cueing, merge, jobs)
+    files = [path for path in audio_files([audio] if audio else []) if path.is_file()]
+    if audio and not files:
+        raise FormatError(f"{audio}: no audio file is there")
     errors: list[EdmEventsError] = []
     try:
-        found = read_detections(labels, on_error=errors.append)
+        found = reading.read_detections(
+            labels,
+            on_error=errors.append,
+            dialect=dialect,
+            cue_names=exporting.cue_names(cue_name),
+            audio=dict(zip(track_names(files), files, strict=True)) or None,
+        )
     finally:
         for error in errors:
             console.error(str(error))
-    if audio is not None:
-        found = _with_audio(found, audio)
+    if audio:
+        found = reading.with_files(found, files, one_named=audio.is_file())
+    elif export.needs_audio and merge is None:
+        found = reading.with_nearby_files(found, labels)
     export.expect(found.events["track"].nunique(), from_folder=labels.is_dir())
     if export.path is None:
-        exporting.print_file(export.text(found))
+        exporting.print_file(export.content(found))
     else:
-        export.write(found)
+        with console.progress_bars() as progress:
+            export.write(found, progress)
     raise typer.Exit(1 if errors else 0)
-
-
-def _with_audio(found: "Detections", audio: Path) -> "Detections":
-    """Give each track the file of its name; a single track and a single file belong together."""
-    from edmevents.files import audio_files, track_names
-    from edmevents.formats.outgoing import with_audio
-
-    paths = [path for path in audio_files([audio]) if path.is_file()]
-    tracks = found.events["track"].unique().tolist()
-    names = tracks if len(tracks) == 1 and audio.is_file() else track_names(paths)
-    if set(names).isdisjoint(tracks):
-        raise FormatError(f"{audio}: no audio file there has the name of a track")
-    return with_audio(found, dict(zip(names, paths, strict=True)))

@@ -1,8 +1,6 @@
 """`edmevents detect`"""
 
-import math
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,13 +29,12 @@ def detect(
     format: exporting.Format = None,
     model: console.ModelFile = None,
     threshold: console.Threshold = None,
-    top: Annotated[
-        int | None, Option(metavar="N", help="Keep a track's N most confident of each label.")
-    ] = None,
+    top: exporting.Top = None,
     merge: exporting.Merge = None,
     cues: exporting.Cues = "both",
     bars_before: exporting.BarsBefore = 0,
-    offset: exporting.Offset = 0.0,
+    pads: exporting.Pads = None,
+    offset: exporting.Offset = None,
     skip_done: Annotated[
         bool, Option("--skip-done", help="Keep the tracks that OUT has already, and add the rest.")
     ] = False,
@@ -53,7 +50,8 @@ def detect(
     from edmevents.api.writing import Export
     from edmevents.files import audio_files, track_names
 
-    export = Export(None if output == "-" else output, format, offset, cues, bars_before, merge)
+    cueing = exporting.cueing(offset, cues, bars_before, pads)
+    export = Export(None if output == "-" else output, format, cueing, merge, jobs)
     paths = audio_files(audio or _collection_files(export))
     files = dict(zip(track_names(paths), paths, strict=True))
     export.expect(len(files), from_folder=any(path.is_dir() for path in audio or ()))
@@ -89,12 +87,14 @@ def detect(
 
 
 def _collection_files(export: "Export") -> list[Path]:
-    if export.collection is None:
+    from edmevents.dj.matching import on_disk
+
+    if export.merge is None or export.library is None:
         raise UsageError("name an audio file or a folder, as in: edmevents detect track.mp3")
-    here, missing = export.collection.files()
-    for location in missing:
+    files = {entry.location: on_disk(entry.location) for entry in export.library.entries()}
+    for location in (location for location, file in files.items() if file is None):
         warn(f"{location}: not found; skipped")
-    if not here:
+    if not (here := [file for file in files.values() if file]):
         raise FormatError(
             f"{export.merge}: none of its tracks was found; connect their drive, or name the files"
         )
@@ -102,36 +102,13 @@ def _collection_files(export: "Export") -> list[Path]:
 
 
 def _deliver(found: "Detections", export: "Export") -> None:
+    from edmevents.cli.listing import print_events
     from edmevents.formats.outgoing import shifted
 
     if export.path is not None:
-        export.write(found)
+        with console.progress_bars() as progress:
+            export.write(found, progress)
     elif export.format or export.merge or not sys.stdout.isatty():
-        exporting.print_file(export.text(found))
+        exporting.print_file(export.content(found))
     else:
-        header = ("track", "label", "start", "end", "confidence", "tempo")
-        columns = len(header) - ("tempo" not in found.tracks)
-        rows = _rows(shifted(found, export.offset))
-        console.print_table(header[:columns], (row[:columns] for row in rows), left=2)
-
-
-def _rows(found: "Detections") -> Iterator[list[str]]:
-    """A row for each event. A track's name and tempo stand only in its first."""
-    from edmevents.events import split_tracks
-    from edmevents.formats.tables.times import clock
-
-    events = split_tracks(found.events)
-    for facts in found.tracks.to_dict("records"):
-        name, bpm = facts["track"], facts.get("tempo", math.nan)
-        rows = [
-            [
-                event["label"],
-                clock(event["start"]),
-                clock(event["end"]) if event["end"] > event["start"] else "",
-                "" if math.isnan(event["confidence"]) else f"{event['confidence']:.2f}",
-            ]
-            for event in events[name].to_dict("records")
-        ]
-        first, *others = rows or [["no events", "", "", ""]]
-        yield [name, *first, f"{bpm:.1f}" if bpm > 0 else ""]
-        yield from (["", *row, ""] for row in others)
+        print_events(shifted(found, export.cueing.offset))

@@ -1,1 +1,1 @@
-"""Cues for DJ programs: their plan, and a module for each program."""
+"""Cues for DJ programs: their plan, the time lines, and a module for each program."""

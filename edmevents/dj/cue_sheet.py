@@ -4,9 +4,8 @@ import os
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from edmevents.dj.cues import Cue, most_useful
+from edmevents.dj.cues import Plan, most_useful
 from edmevents.errors import warn
 from edmevents.files import printable
 
@@ -15,24 +14,24 @@ _MAX_TRACKS = 99
 _FILE_TYPES = {".mp3": "MP3", ".aif": "AIFF", ".aiff": "AIFF"}  # players take WAVE for all else
 
 
-def to_cue_sheet(facts: dict[str, Any], cues: list[Cue], folder: Path) -> str:
+def to_cue_sheet(plan: Plan, folder: Path) -> str:
     """The sheet of one track, to be saved in `folder`, from which it names the audio file."""
-    audio = facts["path"]
+    audio, cues = plan.path, plan.cues
     if audio:
         with suppress(ValueError):  # on Windows, there is no way from one drive to another
             audio = os.path.relpath(audio, folder)
     else:
-        audio = f"{facts['track']}.wav"
-        warn(f"{facts['track']}: its audio file is not known, so the sheet names {audio}")
+        audio = f"{plan.track}.wav"
+        warn(f"{plan.track}: its audio file is not known, so the sheet names {audio}")
     if _quoted(audio) != f'"{audio}"':
         warn(f"{audio}: a CUE sheet cannot hold this name; rename the file")
     if len(cues) >= _MAX_TRACKS:
-        warn(f"{facts['track']}: a CUE sheet has room for {_MAX_TRACKS - 1} of {len(cues)} cues")
+        warn(f"{plan.track}: a CUE sheet has room for {_MAX_TRACKS - 1} of {len(cues)} cues")
     titles: dict[int, list[str]] = {0: []}
     for cue in most_useful(cues, _MAX_TRACKS - 1):
         titles.setdefault(round(cue.start * _FRAMES), []).append(cue.name)
     lines = [
-        f"TITLE {_quoted(facts['track'])}",
+        f"TITLE {_quoted(plan.track)}",
         f"FILE {_quoted(audio)} {_FILE_TYPES.get(Path(audio).suffix.lower(), 'WAVE')}",
     ]
     for number, (position, names) in enumerate(titles.items(), 1):

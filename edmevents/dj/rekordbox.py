@@ -3,19 +3,31 @@
 import math
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import ClassVar
 from urllib.parse import quote, unquote
 from xml.etree.ElementTree import Element
 
-from edmevents.dj.collection import NO_PAD, PLAYLIST, Collection, Mark, add_element, child
-from edmevents.dj.cues import Cue
+from edmevents.dj.collection import XmlCollection, XmlTrack, add_element, child, number
+from edmevents.dj.cues import Plan
+from edmevents.dj.protocol import NO_PAD, PLAYLIST, Mark, Program
+from edmevents.dj.timelines import Anchor, Header
 from edmevents.errors import warn
 from edmevents.files import strip_extensions
 from edmevents.version import VERSION
 
 _MAX_PATH = 255
+_CUE, _LOOP = 0, 4
+_CHANNELS = "Red", "Green", "Blue"
+
+
+def _lead(header: Header) -> int:
+    """rekordbox trims no delay, and plays an MP3's header frame too if LAME wrote it."""
+    return header.undecoded if header.lame else header.trimmed
+
+
+REKORDBOX = Program("rekordbox", _lead, memory_cues=10, keeps_record=False)
 
 
 def to_url(path: str) -> str:
@@ -23,49 +35,108 @@ def to_url(path: str) -> str:
     return "file://localhost/" + quote(os.fsencode(path.removeprefix("/")), safe="/:+")
 
 
-class Rekordbox(Collection):
+def _from_url(location: str) -> str:
+    """The inverse of `to_url`; empty for a stream."""
+    url = re.fullmatch(r"file://(?:localhost)?(/.*)", location, re.DOTALL)
+    path = unquote(url[1], errors="surrogateescape") if url else ""
+    return "" if "\0" in path else re.sub("^/(?=[A-Za-z]:/)", "", path)
+
+
+class RekordboxTrack(XmlTrack):
+    """A TRACK of the collection."""
+
+    program: ClassVar[Program] = REKORDBOX
+
+    def marks(self) -> list[Mark]:
+        return list(map(_mark, self.element.findall("POSITION_MARK")))
+
+    def add(self, mark: Mark) -> None:
+        place = {"Type": _LOOP if mark.length else _CUE, "Start": f"{mark.start:.3f}"}
+        if mark.length:
+            place["End"] = f"{mark.start + mark.length:.3f}"
+        colour = dict(zip(_CHANNELS, mark.colour or (), strict=False))
+        add_element(self.element, "POSITION_MARK", Name=mark.name, **place, Num=mark.pad, **colour)
+
+    def remove(self, mark: Mark) -> None:
+        cues = self.element.findall("POSITION_MARK")
+        self.element.remove(next(cue for cue in cues if _mark(cue) == mark))
+
+    def grid(self) -> list[Anchor]:
+        return [
+            Anchor(number(at, "Inizio"), number(at, "Bpm"), _beat(at.get("Battito", "")))
+            for at in self.element.findall("TEMPO")
+        ]
+
+    def set_grid(self, anchors: Sequence[Anchor]) -> None:
+        for old in self.element.findall("TEMPO"):
+            self.element.remove(old)
+            self.element.set("AverageBpm", "0.00")  # for `describe` to fill
+        for start, tempo, beat in anchors:
+            # rekordbox writes two decimals, with which a grid can drift by 10 ms in four minutes.
+            place = {"Inizio": f"{start:.3f}", "Bpm": f"{tempo:.3f}".removesuffix("0")}
+            add_element(self.element, "TEMPO", "POSITION_MARK", **place, Metro="4/4", Battito=beat)
+
+    def describe(self, plan: Plan) -> None:
+        self.fill(Name=plan.title, Artist=plan.artist)
+        if plan.tempo > 0 and not number(self.element, "AverageBpm"):
+            self.element.set("AverageBpm", f"{plan.tempo:.2f}")
+
+
+def _mark(cue: Element) -> Mark:
+    start = float(cue.get("Start", 0))
+    length = float(cue.get("End") or start) - start
+    colour = None
+    if "Red" in cue.attrib:
+        colour = int(cue.get("Red", 0)), int(cue.get("Green", 0)), int(cue.get("Blue", 0))
+    return Mark(
+        cue.get("Name", ""), start, max(int(cue.get("Num", NO_PAD)), NO_PAD), length, colour
+    )
+
+
+def _beat(text: str) -> int:
+    return int(text) if text in ("2", "3", "4") else 1
+
+
+class Rekordbox(XmlCollection):
     """A file such as rekordbox writes with File, Export Collection in xml format."""
 
-    ROOT, ENTRY, COUNT = "DJ_PLAYLISTS", "TRACK", "Entries"
+    program: ClassVar[Program] = REKORDBOX
+    extension: ClassVar[str] = ".xml"
+    ROOT, SHORT_TAGS = "DJ_PLAYLISTS", True
     EMPTY = (
         f'<DJ_PLAYLISTS Version="1.0.0"><PRODUCT Name="edmevents" Version="{VERSION}" Company=""/>'
         '<COLLECTION Entries="0"/></DJ_PLAYLISTS>'
     )
     DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
-    SHORT_TAGS, HOT_IS_MEMORY = True, False
 
-    def location(self, entry: Element) -> str:
-        url = re.fullmatch(r"file://(?:localhost)?(/.*)", entry.get("Location", ""), re.DOTALL)
-        path = unquote(url[1], errors="surrogateescape") if url else ""
-        return "" if "\0" in path else re.sub("^/(?=[A-Za-z]:/)", "", path)
+    def entries(self) -> list[RekordboxTrack]:
+        listed = ((e, _from_url(e.get("Location", ""))) for e in self.tracks.findall("TRACK"))
+        return [RekordboxTrack(element, location) for element, location in listed if location]
 
-    def marks(self, entry: Element) -> list[Mark]:
-        return [
-            Mark(mark.get("Name", ""), float(mark.get("Start", 0)), int(mark.get("Num", NO_PAD)))
-            for mark in entry.iterfind("POSITION_MARK")
-        ]
-
-    def add_mark(self, entry: Element, cue: Cue, pad: int) -> None:
-        colour = dict(zip(("Red", "Green", "Blue"), cue.colour, strict=True))
-        start = f"{cue.start:.3f}"
-        add_element(entry, "POSITION_MARK", Name=cue.name, Type=0, Start=start, Num=pad, **colour)
-
-    def add_entries(self, tracks: Sequence[Mapping[str, Any]]) -> list[Element]:
+    def add_entries(self, plans: Sequence[Plan]) -> list[RekordboxTrack]:
         folder = child(child(self.root, "PLAYLISTS"), "NODE", Type="0", Name="ROOT")
         playlist = child(folder, "NODE", Name=PLAYLIST, Type="1", KeyType="0")
         taken = [entry.get("TrackID", "") for entry in self.tracks.iterfind("TRACK")]
         last = max((int(key) for key in taken if re.fullmatch(r"\d{1,18}", key)), default=0)
         entries = []
-        for key, facts in enumerate(tracks, last + 1):
-            path = Path(facts["path"])
-            if len(str(path)) > _MAX_PATH:
+        for key, plan in enumerate(plans, last + 1):
+            path = Path(plan.path)
+            if len(plan.path) > _MAX_PATH:
                 warn(f"{path}: rekordbox refuses a path of more than {_MAX_PATH} characters")
-            name, url = strip_extensions(path.name), to_url(path.as_posix())
-            entry = add_element(self.tracks, "TRACK", TrackID=key, Name=name, Location=url)
-            if math.isfinite(facts["duration"]):
-                entry.set("TotalTime", str(round(facts["duration"])))
+            name, url = plan.title or strip_extensions(path.name), to_url(path.as_posix())
+            element = add_element(self.tracks, "TRACK", TrackID=key, Name=name, Location=url)
+            if math.isfinite(plan.duration):
+                element.set("TotalTime", str(round(plan.duration)))
             add_element(playlist, "TRACK", Key=key)
-            entries.append(entry)
+            entries.append(RekordboxTrack(element, path.as_posix()))
         folder.set("Count", str(len(folder.findall("NODE"))))
         playlist.set("Entries", str(len(playlist.findall("TRACK"))))
+        self.tracks.set("Entries", str(len(self.tracks.findall("TRACK"))))
         return entries
+
+    def playlists(self) -> dict[str, set[str]]:
+        located = {entry.element.get("TrackID"): entry.location for entry in self.entries()}
+        return {
+            node.get("Name", ""): {located.get(t.get("Key"), "") for t in node.iterfind("TRACK")}
+            for node in self.root.iterfind(".//NODE[@Type='1']")
+        }

@@ -3,26 +3,58 @@
 import math
 import os
 import re
+import sys
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path, PurePath
-from typing import Any
+from typing import ClassVar
 from xml.etree.ElementTree import Element
 
-from edmevents.dj.collection import NO_PAD, PLAYLIST, Collection, Mark, add_element, child
-from edmevents.dj.cues import Cue
+from edmevents.dj.collection import XmlCollection, XmlTrack, add_element, child, number
+from edmevents.dj.cues import Plan
+from edmevents.dj.protocol import NO_PAD, PLAYLIST, Mark, Program
+from edmevents.dj.timelines import Anchor, from_downbeats
 from edmevents.files import strip_extensions
 
 _VOLUMES = Path("/Volumes")
+_CUE, _GRID, _LOOP = "0", "4", "5"
+_SAME_TEMPO = 0.02  # BPM
+
+# Traktor plays all of an MP3's frames, and trims AAC as we do.
+TRAKTOR = Program(
+    "traktor",
+    lambda header: header.undecoded,
+    memory_cues=sys.maxsize,
+    hot_is_memory=True,
+    keeps_record=False,
+)
 
 
 def to_location(path: PurePath) -> dict[str, str]:
-    """The attributes of LOCATION for an absolute path."""
-    volume, folders = path.drive or _start_volume(), path.parts[1:-1]
-    if not path.drive and len(folders) > 1 and folders[0] == _VOLUMES.name:
-        volume, folders = folders[1], folders[2:]
-    return {"DIR": "/:".join(["", *folders, ""]), "FILE": path.name, "VOLUME": volume}
+    """The attributes of LOCATION for an absolute path. A colon in a name is written as `//`."""
+    volume, parts = path.drive or _start_volume(), path.parts[1:]
+    if not path.drive and len(parts) > 2 and parts[0] == _VOLUMES.name:
+        volume, parts = parts[1], parts[2:]
+    *folders, name = (part.replace(":", "//") for part in parts)
+    return {"DIR": "/:".join(["", *folders, ""]), "FILE": name, "VOLUME": volume}
+
+
+def _from_location(place: Element | None) -> str:
+    """The inverse of `to_location`; empty for a stream."""
+    if place is None or not place.get("FILE"):
+        return ""
+    volume = place.get("VOLUME", "")
+    parts = (place.get("DIR", "") + place.attrib["FILE"]).split("/:")
+    path = "/".join(part.replace("//", ":") for part in parts)
+    if re.fullmatch(r"[A-Za-z]:|\\\\.*", volume):
+        return volume + path
+    return path if volume in ("", _start_volume()) else f"{_VOLUMES}/{volume}{path}"
+
+
+def _key(place: Element) -> str:
+    """How a playlist names a track."""
+    return "".join(place.get(name, "") for name in ("VOLUME", "DIR", "FILE"))
 
 
 @cache
@@ -31,53 +63,111 @@ def _start_volume() -> str:
     return next((at.name for at in _VOLUMES.glob("*") if os.path.realpath(at) == "/"), "")
 
 
-class Traktor(Collection):
+class TraktorEntry(XmlTrack):
+    """An ENTRY of the collection. Its grid markers are cues, and one may hold a pad."""
+
+    program: ClassVar[Program] = TRAKTOR
+
+    def marks(self) -> list[Mark]:
+        marks = ((cue.get("TYPE"), _mark(cue)) for cue in self.element.findall("CUE_V2"))
+        return [mark for kind, mark in marks if kind != _GRID or mark.pad != NO_PAD]
+
+    def add(self, mark: Mark) -> None:
+        self._add_cue(mark, _LOOP if mark.length else _CUE)
+
+    def remove(self, mark: Mark) -> None:
+        cues = self.element.findall("CUE_V2")
+        self.element.remove(next(cue for cue in cues if _mark(cue) == mark))
+
+    def grid(self) -> list[Anchor]:
+        tempo = number(self.element.find("TEMPO"), "BPM")
+        return [
+            Anchor(number(cue, "START") / 1000, number(cue.find("GRID"), "BPM") or tempo)
+            for cue in self._grid_markers()
+        ]
+
+    def set_grid(self, anchors: Sequence[Anchor]) -> None:
+        """A tempo with no marker is half a grid, so ours is added only if it has that tempo."""
+        old, tempo = self._grid_markers(), number(self.element.find("TEMPO"), "BPM")
+        if not anchors or (tempo and not old and abs(tempo - anchors[0].tempo) > _SAME_TEMPO):
+            return
+        pads = [_mark(marker).pad for marker in old] + [NO_PAD] * len(anchors)
+        for marker in old:
+            self.element.remove(marker)
+        if old or not tempo:
+            self._set_tempo(anchors[0].tempo)
+        for anchor, pad in zip(from_downbeats(anchors), pads, strict=False):
+            marker = self._add_cue(Mark("Beat Marker", anchor.start, pad), _GRID)
+            if len(anchors) > 1:  # a tempo for each marker, which Traktor reads from 3.4 on
+                add_element(marker, "GRID", BPM=f"{anchor.tempo:.6f}")
+
+    def describe(self, plan: Plan) -> None:
+        self.fill(TITLE=plan.title, ARTIST=plan.artist)
+        if plan.tempo > 0 and not number(self.element.find("TEMPO"), "BPM"):
+            self._set_tempo(plan.tempo)
+
+    def _grid_markers(self) -> list[Element]:
+        return [cue for cue in self.element.findall("CUE_V2") if cue.get("TYPE") == _GRID]
+
+    def _set_tempo(self, tempo: float) -> None:
+        if (element := self.element.find("TEMPO")) is None:
+            element = add_element(self.element, "TEMPO", "CUE_V2")
+        element.attrib.update(BPM=f"{tempo:.6f}", BPM_QUALITY="100.000000")
+
+    def _add_cue(self, mark: Mark, kind: str) -> Element:
+        place = {"START": f"{mark.start * 1000:.6f}", "LEN": f"{mark.length * 1000:.6f}"}
+        cue = {"NAME": mark.name, "DISPL_ORDER": 0, "TYPE": kind, **place, "REPEATS": -1}
+        return add_element(self.element, "CUE_V2", **cue, HOTCUE=mark.pad)
+
+
+def _mark(cue: Element) -> Mark:
+    start, length = float(cue.get("START", 0)) / 1000, float(cue.get("LEN") or 0) / 1000
+    return Mark(cue.get("NAME", ""), start, max(int(cue.get("HOTCUE", NO_PAD)), NO_PAD), length)
+
+
+class Traktor(XmlCollection):
     """A file such as Traktor's own collection.nml, or a playlist that it exported."""
 
-    ROOT, ENTRY, COUNT = "NML", "ENTRY", "ENTRIES"
+    program: ClassVar[Program] = TRAKTOR
+    extension: ClassVar[str] = ".nml"
+    ROOT, SHORT_TAGS = "NML", False
     EMPTY = (
         '<NML VERSION="19"><HEAD COMPANY="www.native-instruments.com" PROGRAM="Traktor"/>'
         '<MUSICFOLDERS/><COLLECTION ENTRIES="0"/></NML>'
     )
     DECLARATION = '<?xml version="1.0" encoding="UTF-8" standalone="no" ?>'
-    SHORT_TAGS, HOT_IS_MEMORY = False, True
 
-    def location(self, entry: Element) -> str:
-        place = entry.find("LOCATION")
-        if place is None or not place.get("FILE"):
-            return ""
-        volume = place.get("VOLUME", "")
-        path = place.get("DIR", "").replace("/:", "/") + place.attrib["FILE"]
-        if re.fullmatch(r"[A-Za-z]:|\\\\.*", volume):
-            return volume + path
-        return path if volume in ("", _start_volume()) else f"{_VOLUMES}/{volume}{path}"
+    def entries(self) -> list[TraktorEntry]:
+        listed = ((e, _from_location(e.find("LOCATION"))) for e in self.tracks.findall("ENTRY"))
+        return [TraktorEntry(element, location) for element, location in listed if location]
 
-    def marks(self, entry: Element) -> list[Mark]:
-        return [
-            Mark(c.get("NAME", ""), float(c.get("START", 0)) / 1000, int(c.get("HOTCUE", NO_PAD)))
-            for c in entry.iterfind("CUE_V2")
-        ]
-
-    def add_mark(self, entry: Element, cue: Cue, pad: int) -> None:
-        place = {"START": f"{cue.start * 1000:.6f}", "LEN": "0.000000", "REPEATS": -1}
-        add_element(entry, "CUE_V2", NAME=cue.name, DISPL_ORDER=0, TYPE=0, **place, HOTCUE=pad)
-
-    def add_entries(self, tracks: Sequence[Mapping[str, Any]]) -> list[Element]:
+    def add_entries(self, plans: Sequence[Plan]) -> list[TraktorEntry]:
         top = child(child(self.root, "PLAYLISTS"), "NODE", TYPE="FOLDER", NAME="$ROOT")
         folder = child(top, "SUBNODES")
         playlist = child(child(folder, "NODE", TYPE="PLAYLIST", NAME=PLAYLIST), "PLAYLIST")
         entries = []
-        for facts in tracks:
-            path = Path(facts["path"])
-            place = to_location(path)
-            entry = add_element(self.tracks, "ENTRY", TITLE=strip_extensions(path.name))
-            add_element(entry, "LOCATION", **place)
-            if math.isfinite(seconds := facts["duration"]):
+        for plan in plans:
+            path, seconds = Path(plan.path), plan.duration
+            entry = add_element(
+                self.tracks, "ENTRY", TITLE=plan.title or strip_extensions(path.name)
+            )
+            place = add_element(entry, "LOCATION", **to_location(path))
+            if math.isfinite(seconds):
                 add_element(entry, "INFO", PLAYTIME=round(seconds), PLAYTIME_FLOAT=f"{seconds:.6f}")
-            key = place["VOLUME"] + place["DIR"] + place["FILE"]
-            add_element(add_element(playlist, "ENTRY"), "PRIMARYKEY", TYPE="TRACK", KEY=key)
-            entries.append(entry)
+            add_element(add_element(playlist, "ENTRY"), "PRIMARYKEY", TYPE="TRACK", KEY=_key(place))
+            entries.append(TraktorEntry(entry, _from_location(place)))
         folder.set("COUNT", str(len(folder.findall("NODE"))))
         playlist.attrib.update(ENTRIES=str(len(playlist.findall("ENTRY"))), TYPE="LIST")
         playlist.attrib.setdefault("UUID", uuid.uuid5(uuid.NAMESPACE_URL, PLAYLIST).hex)
+        self.tracks.set("ENTRIES", str(len(self.tracks.findall("ENTRY"))))
         return entries
+
+    def playlists(self) -> dict[str, set[str]]:
+        located = {_key(place): _from_location(place) for place in self.tracks.iter("LOCATION")}
+        return {
+            node.get("NAME", ""): {
+                located.get(k.get("KEY", ""), "") for k in node.iter("PRIMARYKEY")
+            }
+            for node in self.root.iter("NODE")
+            if node.get("TYPE") != "FOLDER"
+        }

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from edmevents.api.writing import read_collection
+from edmevents.dj.programs import read_library
 
 
 @pytest.fixture
@@ -44,10 +44,9 @@ def test_our_json_brings_its_paths_and_tempi(convert, stored):
     Path("x.json").write_bytes((stored / "events-v1.json").read_bytes())
     assert convert("x.json -o each/ -f json").status == 0
     assert convert("each -o x.nml --bars-before 4").status == 0
-    collection = read_collection("x.nml")
-    location, entry = min(collection.entries().items())
-    assert location.endswith("/music/=été.mp3")
-    assert ("4 bars to Drop 1", 54.0, 1) in collection.marks(entry)
+    entry = min(read_library("x.nml").entries(), key=lambda entry: entry.location)
+    assert entry.location.endswith("/music/=été.mp3")
+    assert ("4 bars to Drop 1", 54.0, 1) in [mark[:3] for mark in entry.marks()]
 
 
 def test_a_broken_file_in_a_folder_does_not_end_the_rest(convert):

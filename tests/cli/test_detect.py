@@ -9,10 +9,10 @@ from types import SimpleNamespace
 import pytest
 
 from edmevents.api import detecting
-from edmevents.api.writing import read_collection
 from edmevents.errors import AudioError
 from edmevents.events import Prediction, event_table
 from edmevents.formats import read_events
+from tests.dj.making import marks
 
 HEADER = "track,label,start,end,confidence\n"
 EVENTS = "{0},build,46.5,61.5,0.6\n{0},drop,61.5,61.5,0.7\n{0},drop,120.0,120.0,0.9\n"
@@ -152,8 +152,7 @@ def test_a_merge_with_no_audio_named_takes_the_collections_tracks(detect, detect
     detector.seen.clear()
     assert detect(f"--merge {theirs} -o {out} --skip-done").status == 0
     assert detector.seen == ["c.mp3"]
-    merged = read_collection(out)
-    assert [bool(merged.marks(entry)) for entry in merged.entries().values()] == [True, False, True]
+    assert list(map(bool, marks(out))) == [True, False, True]
 
     later = Path(out).stat().st_mtime + 60
     os.utime(theirs, (later, later))

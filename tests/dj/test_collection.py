@@ -7,10 +7,14 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from edmevents.api.writing import read_collection, write_events
+from edmevents.api.writing import write_events
 from edmevents.dj import rekordbox, traktor
+from edmevents.dj.programs import read_library
 from edmevents.errors import EdmEventsWarning, FormatError, LimitError, UsageError
 from edmevents.events import Detections, event_table
+from tests.dj.making import marks, result
+
+pytestmark = pytest.mark.filterwarnings("ignore:no audio is at hand")
 
 THEIRS = {
     "rekordbox.xml": "Demo Track 1.mp3",
@@ -23,11 +27,6 @@ def at(found, *paths):
     """The same events for each of these files."""
     events = pd.concat([found.events.assign(track=str(path)) for path in paths])
     return Detections(events, pd.DataFrame({"track": map(str, paths), "path": paths}))
-
-
-def marks(path):
-    collection = read_collection(path)
-    return [collection.marks(entry) for entry in collection.entries().values()]
 
 
 def holds(ours, theirs):
@@ -73,6 +72,34 @@ def test_traktor_nml_utils_reads_our_export_and_our_merge(tmp_path, found):
     ]
 
 
+def test_other_readers_get_the_tags_tempo_grid_and_loops(tmp_path, flac):
+    xml = pytest.importorskip("pyrekordbox.rbxml", reason="needs the extra 'dev'")
+    nml = pytest.importorskip("traktor_nml_utils", reason="needs the extra 'dev'")
+    found = result(flac, artist="A & B", title="<Original Mix>")
+    for name in ("x.xml", "x.nml"):
+        write_events(found, tmp_path / name, pads="outro loop 4", cues="hot")
+    (track,) = xml.RekordboxXml(tmp_path / "x.xml").get_tracks()
+    assert (track.Artist, track.Name, track.AverageBpm) == ("A & B", "<Original Mix>", 120)
+    assert [(t.Inizio, t.Bpm, t.Battito) for t in track.tempos] == [(0, 120, 4)]
+    assert [(m.Type, m.Start, m.End) for m in track.marks] == [("loop", 160.5, 168.5)]
+    (entry,) = nml.TraktorCollection(tmp_path / "x.nml").nml.collection.entry
+    assert (entry.artist, entry.title, entry.tempo.bpm) == ("A & B", "<Original Mix>", 120)
+    cues = [(cue.type, cue.start, cue.len, cue.hotcue) for cue in entry.cue_v2]
+    assert cues == [(4, 500, 0, -1), (5, 160500, 8000, 0)]
+
+
+@pytest.mark.parametrize("name", THEIRS)
+def test_the_users_tags_tempo_and_grid_stay(tmp_path, data, name):
+    theirs = data / "oracles" / "dj" / name
+    found = result(tmp_path / THEIRS[name], artist="other", title="other")
+    write_events(found, tmp_path / "out", merge=theirs)
+    assert holds(ElementTree.parse(tmp_path / "out").getroot(), ElementTree.parse(theirs).getroot())
+    grids = [
+        [entry.grid() for entry in read_library(at).entries()] for at in (theirs, tmp_path / "out")
+    ]
+    assert grids[0] == grids[1]
+
+
 def test_locations():
     assert rekordbox.to_url("C:/A B+é#.mp3") == "file://localhost/C:/A%20B+%C3%A9%23.mp3"
     assert rekordbox.to_url("/Users/a.mp3") == "file://localhost/Users/a.mp3"
@@ -82,7 +109,7 @@ def test_locations():
     assert traktor.to_location(on_a_stick) == {**place, "VOLUME": "USB"}
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error:.*were not in")
 @pytest.mark.parametrize("cues", ["both", "memory"])
 @pytest.mark.parametrize("name", THEIRS)
 def test_a_merge_loses_nothing_and_adds_nothing_twice(tmp_path, data, found, name, cues):
@@ -109,7 +136,7 @@ def test_unknown_tags_comments_and_the_users_pads_stay(tmp_path, found, name):
     merged = (tmp_path / "out").read_text("utf-8")
     assert all(part in merged for part in ("<!-- top -->", "<!-- in -->", '<NEW a="b">c</NEW>'))
     names = [(mark.name, mark.pad) for mark in marks(tmp_path / "out")[0]]
-    assert names == [("Build 1", 0), ("mine", 1), ("Break 1", 2), ("Drop 2", 3), ("Drop 1", 4)]
+    assert names == [("mine", 1), ("Build 1", 0), ("Break 1", 2), ("Drop 2", 3)]
 
 
 @both_programs
@@ -138,14 +165,14 @@ def test_text_stays_text(tmp_path, found, name):
     events = event_table('<a href="x">&\x07', [1.0])
     write_events(at(Detections(events, found.tracks), tmp_path / '<i>".mp3'), tmp_path / name)
     assert marks(tmp_path / name)[0][0].name == '<a href="x">&\ufffd 1'
-    assert list(read_collection(tmp_path / name).entries()) == [f'{tmp_path}/<i>".mp3']
+    assert read_library(tmp_path / name).entries()[0].location == f'{tmp_path}/<i>".mp3'
 
 
 def test_a_long_path_and_an_unknown_tempo_are_remarked(tmp_path, found):
     with pytest.warns(EdmEventsWarning) as caught:
         write_events(at(found, tmp_path / ("a" * 250 + ".mp3")), tmp_path / "x.xml", bars_before=8)
     assert "tempo is not known" in str(caught[0].message)
-    assert "255 characters" in str(caught[-1].message)
+    assert "255 characters" in str(caught[1].message)
 
 
 @pytest.mark.parametrize("name", THEIRS)
@@ -162,7 +189,7 @@ def test_a_users_collection_is_never_written_over(tmp_path, data, found, name):
     ("text", "kind", "message"),
     [
         ("<NML><COLLECTION>", FormatError, "not valid XML.*line 1"),
-        ("<html/>", FormatError, "not a rekordbox or Traktor"),
+        ("<html/>", FormatError, "not a library of rekordbox"),
         ('<?xml version="1.0"?><!DOCTYPE a [<!ENTITY b "c">]><NML/>', FormatError, "DOCTYPE"),
         ("<NML>" * 5000 + "</NML>" * 5000, LimitError, "100 levels"),
     ],
@@ -179,7 +206,8 @@ def test_a_broken_collection(tmp_path, found, text, kind, message):
 @settings(max_examples=30, suppress_health_check=list(HealthCheck))
 @given(place=st.integers(0, 99), value=st.sampled_from(["", "nan", "-9", "x", "<", "file:///%00"]))
 def test_a_damaged_collection_is_merged_or_refused(tmp_path, found, name, place, value):
-    (tmp_path / name).unlink(missing_ok=True)
+    for earlier in tmp_path.iterdir():
+        earlier.unlink()
     write_events(found, tmp_path / name)
     parts = re.split('(?<==")([^"]*)', (tmp_path / name).read_text("utf-8"))
     parts[place % (len(parts) // 2) * 2 + 1] = value

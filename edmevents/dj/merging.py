@@ -1,0 +1,81 @@
+"""Put the plans of many tracks into a library."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from edmevents.dj.cues import Plan
+from edmevents.dj.matching import match, namesakes, on_disk
+from edmevents.dj.placing import marks_of, place
+from edmevents.dj.protocol import Entry, Library
+from edmevents.dj.seals import Ledger
+from edmevents.dj.timelines import read_header, warn_uncorrected
+from edmevents.errors import FormatError, some, warn
+
+
+def find_entries(library: Library, wanted: Sequence[str]) -> list[list[Entry]]:
+    """The entries of each absolute path or track name: several where a file is listed twice."""
+    if not wanted:
+        return []
+    at = defaultdict(list)
+    for entry in library.entries():
+        at[entry.location].append(entry)
+    return [at[location] if location else [] for location in match(wanted, list(at))]
+
+
+def written_since(original: Library, later: Library, files: Sequence[Path]) -> set[Path]:
+    """The files that a later copy of a library has added, or has other cues for."""
+    paths = [str(file.absolute()) for file in files]
+    both = zip(files, find_entries(original, paths), find_entries(later, paths), strict=True)
+    return {
+        file
+        for file, before, after in both
+        if after and (not before or marks_of(before[0]) != marks_of(after[0]))
+    }
+
+
+def lead_seconds(entry: Entry, path: str = "") -> float | None:
+    """How much later than ours an entry's times are; None if no file is at hand to tell."""
+    header = read_header(Path(path)) if path else None
+    if header is None and (file := on_disk(entry.location)):
+        header = read_header(file)
+    return entry.program.lead(header) / header.rate if header else None
+
+
+def merge(library: Library, plans: Sequence[Plan], kind: str, *, correct: bool) -> int:
+    """Write each track's plan, and return how many tracks had to be added to the library.
+
+    With `correct`, times are moved to the program's time line.
+    """
+    entries = find_entries(library, [plan.path or plan.track for plan in plans])
+    absent = [plan for plan, found in zip(plans, entries, strict=True) if not found]
+    _report_unknown(library, [plan.track for plan in absent if not plan.path], len(plans))
+    new = [plan for plan in absent if plan.path]
+    added = iter(library.add_entries(new) if new else ())
+    ledger, uncorrected = Ledger(), []
+    for plan, found in zip(plans, entries, strict=True):
+        for entry in found or ([next(added)] if plan.path else []):
+            shift = lead_seconds(entry, plan.path) if correct else None
+            if correct and shift is None:
+                shift = 0.0
+                uncorrected += [entry.location] if plan.cues or plan.grid else []
+            place(entry, plan, kind, shift, ledger)
+    ledger.save()
+    warn_uncorrected(uncorrected, library.program.name)
+    return len(new)
+
+
+def _report_unknown(library: Library, tracks: Sequence[str], total: int) -> None:
+    """Tell of the tracks that have neither a file nor an entry; fail if that is all of them."""
+    if not tracks:
+        return
+    rivals = namesakes(tracks[0], [entry.location for entry in library.entries()])
+    cause = (
+        f"'{tracks[0]}' could be any of {some(rivals, 'file')} in the collection"
+        if len(rivals) > 1
+        else "none is in a collection"
+    )
+    message = f"no audio file is known for {some(tracks, 'track')}, and {cause}"
+    if len(tracks) == total:
+        raise FormatError(f"{message}; name the audio's folder with --audio")
+    warn(f"{message}; left without cues")

@@ -1,0 +1,156 @@
+"""A track in Mixxx's database. Times are seconds × the sample rate × 2, even for mono."""
+
+import math
+import sqlite3
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar
+
+from edmevents.dj.cues import Plan
+from edmevents.dj.mixxx.beats import read_beats, write_beats
+from edmevents.dj.protocol import NO_PAD, SECTION, Mark, Program
+from edmevents.dj.timelines import Anchor, Header, read_header
+from edmevents.files import printable
+
+_HOT_CUE, _LOOP = 1, 4
+_SECTIONS = {"intro": 6, "outro": 7}
+_UNSET = -1
+_SECTION_COLOUR = 0xFF8000  # Mixxx's default; it does not show it
+_USUAL_RATE = 44100  # for a track that Mixxx has not opened and whose file is not at hand
+RECORDS = "edmevents_seals"  # a table of our own, which Mixxx leaves alone
+
+
+def _lead(header: Header) -> int:
+    """With libmad, Mixxx trims no delay, and skips an MP3's first frame whatever that holds."""
+    return header.undecoded - header.frame
+
+
+MIXXX = Program("mixxx", _lead, sections=True)
+
+
+@dataclass
+class CueRow:
+    """A row of the table `cues`."""
+
+    id: int | None
+    type: int
+    position: float
+    length: float
+    hotcue: int
+    label: str
+    color: int
+
+
+@dataclass
+class MixxxTrack:
+    """A row of the table `library`, with its cues. Each change goes to the database at once."""
+
+    program: ClassVar[Program] = MIXXX
+
+    database: sqlite3.Connection
+    rows: list[CueRow]
+    record: str
+    id: int
+    location: str
+    stated_rate: Any
+    duration: Any
+    beats_version: str | None = None
+    beats: bytes | None = None
+
+    @property
+    def rate(self) -> int:
+        if not (isinstance(self.stated_rate, int) and self.stated_rate > 0):
+            header = read_header(Path(self.location))
+            self.stated_rate = header.rate if header else _USUAL_RATE
+        return int(self.stated_rate)
+
+    def set_record(self, record: str) -> None:
+        self.record = record
+        self.database.execute(f"REPLACE INTO {RECORDS} VALUES (?, ?)", (self.id, record))
+
+    def marks(self) -> list[Mark]:
+        marks = [self._mark(row) for row in self.rows if row.type in (_HOT_CUE, _LOOP)]
+        for section in _SECTIONS:
+            for end, position in self._ends(section).items():
+                marks.append(Mark(f"{section} {end}", position / 2 / self.rate, SECTION))
+        return marks
+
+    def add(self, mark: Mark) -> None:
+        position = 2 * round(mark.start * self.rate)
+        if mark.pad == SECTION:
+            section, end = mark.name.split()
+            self._set_ends(section, {**self._ends(section), end: position})
+            return
+        kind, length = _LOOP if mark.length else _HOT_CUE, 2 * round(mark.length * self.rate)
+        colour = int.from_bytes(bytes(mark.colour or ()))
+        self._store(CueRow(None, kind, position, length, mark.pad, printable(mark.name), colour))
+
+    def remove(self, mark: Mark) -> None:
+        if mark.pad == SECTION:
+            section, end = mark.name.split()
+            self._set_ends(section, {k: v for k, v in self._ends(section).items() if k != end})
+        else:
+            cues = (row for row in self.rows if row.type in (_HOT_CUE, _LOOP))
+            self._delete(next(row for row in cues if self._mark(row) == mark))
+
+    def grid(self) -> list[Anchor]:
+        return read_beats(self.beats_version, self.beats, self.rate) if self.beats else []
+
+    def set_grid(self, anchors: Sequence[Anchor]) -> None:
+        """The tempo is locked, or Mixxx's own analysis would replace the grid."""
+        if not anchors:
+            return
+        end = self.duration if isinstance(self.duration, int | float) else 0
+        self.beats_version, self.beats = write_beats(anchors, self.rate, end)
+        self.database.execute(
+            "UPDATE library SET beats_version = ?, beats = ?, beats_sub_version = '', bpm = ?, "
+            "bpm_lock = 1 WHERE id = ?",
+            (self.beats_version, self.beats, anchors[0].tempo, self.id),
+        )
+
+    def describe(self, plan: Plan) -> None:
+        """Mixxx reads the tags itself. A tempo alone would make it lay a grid from zero."""
+
+    def _mark(self, row: CueRow) -> Mark:
+        start, length = (float(value) / 2 / self.rate for value in (row.position, row.length))
+        red, green, blue = (int(row.color) & 0xFFFFFF).to_bytes(3)
+        return Mark(str(row.label), start, max(int(row.hotcue), NO_PAD), length, (red, green, blue))
+
+    def _section(self, section: str) -> CueRow | None:
+        return next((row for row in self.rows if row.type == _SECTIONS[section]), None)
+
+    def _ends(self, section: str) -> dict[str, float]:
+        """The "start" and "end" that are set. Mixxx's analysis sets one of each section's two."""
+        row = self._section(section)
+        position, length = (float(row.position), float(row.length)) if row else (_UNSET, 0)
+        ends = {} if position == _UNSET else {"start": position}
+        return ends | ({"end": ends.get("start", 0) + length} if length > 0 else {})
+
+    def _set_ends(self, section: str, ends: dict[str, float]) -> None:
+        row = self._section(section)
+        if row and not ends:
+            self._delete(row)
+        elif ends.get("start", 0) < ends.get("end", math.inf):
+            row = row or CueRow(None, _SECTIONS[section], _UNSET, 0, NO_PAD, "", _SECTION_COLOUR)
+            row.position = ends.get("start", _UNSET)
+            row.length = ends["end"] - ends.get("start", 0) if "end" in ends else 0
+            self._store(row)
+
+    def _store(self, row: CueRow) -> None:
+        if row.id is None:
+            self.rows.append(row)
+            row.id = insert(self.database, "cues", track_id=self.id, **vars(row))
+        else:
+            change = "UPDATE cues SET position = :position, length = :length WHERE id = :id"
+            self.database.execute(change, vars(row))
+
+    def _delete(self, row: CueRow) -> None:
+        self.rows.remove(row)
+        self.database.execute("DELETE FROM cues WHERE id = ?", (row.id,))
+
+
+def insert(database: sqlite3.Connection, table: str, **row: object) -> int:
+    """Add a row, and return its id."""
+    statement = f"INSERT INTO {table} ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})"
+    return database.execute(statement, tuple(row.values())).lastrowid or 0
