@@ -22,7 +22,7 @@ AUDIO_EXTENSIONS = frozenset(
 )
 LABEL_EXTENSIONS = frozenset(
     {".ann", ".beats", ".csv", ".eaf", ".jams", ".json", ".jsonl", ".lab", ".onsets", ".rttm"}
-    | {".srt", ".textgrid", ".tsv", ".txt", ".vtt"}
+    | {".srt", ".svl", ".textgrid", ".tsv", ".txt", ".vtt"}
 )
 _EXTENSIONS = AUDIO_EXTENSIONS | LABEL_EXTENSIONS
 _LIBRARY_EXTENSIONS = frozenset({".db", ".edb", ".nml", ".pdb", ".sqlite", ".sqlite3", ".xml"})
