@@ -10,6 +10,7 @@ import soundfile
 
 import edmevents
 from edmevents.corpus.synth import RATE, synth_track
+from edmevents.features.beat import grid_of
 from edmevents.views import page
 
 
@@ -39,7 +40,25 @@ def test_the_bundled_model_is_the_default(view):
     shown, found = tracks("song.html")["song"], edmevents.detect("song.wav").events
     assert [event["label"] for event in shown["events"]] == found["label"].tolist()
     assert [event["start"] for event in shown["events"]] == pytest.approx(found["start"].tolist())
-    assert shown["tempo"] > 60
+    assert shown["tempo"] > 60 and shown["doubt"] > 0
+
+
+def test_given_labels_get_a_grid_unless_they_bring_one_of_this_audio(view, stored):
+    soundfile.write("track.wav", synth_track(0, short=True)[0], RATE)
+    view(f"track.wav --events {stored / 'page-labels-v2.csv'}")  # which are of 30 s of audio
+    shown = tracks("track.html")["track"]
+    assert shown["pieces"] == [list(piece) for piece in grid_of("track.wav").pieces]
+    assert shown["outro"] is None
+
+
+@pytest.mark.parametrize("labels", ["library", "library/labels.csv"])
+def test_a_corpus_serves_one_of_its_folders(view, labels):
+    Path("library").mkdir()
+    Path("library/tracks.csv").write_text("track,audio\n1,../music/b.aiff\n2,other/a.wav\n")
+    Path("library/labels.csv").write_text("track,label,start\n1,drop,1\n2,drop,2\n")
+    view(f"music --events {labels}")
+    shown = tracks("music.html")
+    assert (shown["a"]["events"], shown["b"]["events"][0]["start"]) == (None, 1)
 
 
 def test_a_bad_file_costs_only_itself(view):
@@ -105,6 +124,7 @@ def test_open_shows_the_page(view, monkeypatch):
         ("music -o music/a.wav", 2, "must end in .html"),
         ("music --lead-in nan", 2, "--lead-in"),
         ("music --events labels.csv --model m", 2, "takes no --model"),
+        ("music --events labels.csv --least-sure-first", 2, "needs confidences"),
         ("music --model labels.csv", 1, "not an edmevents model"),
         ("x.wav y.wav --reference labels.csv", 1, "but not 'x', 'y'"),
         ("music --comments music", 1, "no files of comments"),

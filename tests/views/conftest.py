@@ -96,6 +96,17 @@ class Player:
         box = self.page.locator("#wave").bounding_box()
         return box["x"] + box["width"] * seconds / 30
 
+    def y(self, label):
+        """Where on the screen a label's lane is."""
+        return self.page.locator(f"#event-lanes span[title={label}] + div").bounding_box()["y"] + 12
+
+    def drag(self, label, start, end):
+        mouse, y = self.page.mouse, self.y(label)
+        mouse.move(self.x(start), y)
+        mouse.down()
+        mouse.move(self.x(end), y, steps=3)
+        mouse.up()
+
     def download(self, button="#save"):
         with self.page.expect_download() as download:
             self.page.click(button)

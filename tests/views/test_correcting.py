@@ -23,23 +23,11 @@ def near(rows):
     return [approx(row, abs=0.06) for row in rows]
 
 
-def lane_y(player, label):
-    return player.page.locator(f"#event-lanes span[title={label}] + div").bounding_box()["y"] + 12
-
-
-def drag(player, label, start, end):
-    mouse, y = player.page.mouse, lane_y(player, label)
-    mouse.move(player.x(start), y)
-    mouse.down()
-    mouse.move(player.x(end), y, steps=3)
-    mouse.up()
-
-
 def test_drags_come_back_through_read_events_and_can_be_undone(player):
-    drag(player, "drop", 12.2, 14.2)  # the build's end goes with it
-    drag(player, "build", 6.1, 4.1)
-    drag(player, "break", 20, 19)
-    drag(player, "break", 22.9, 25.8)  # snaps to the drop at 26
+    player.drag("drop", 12.2, 14.2)  # the build's end goes with it
+    player.drag("build", 6.1, 4.1)
+    player.drag("break", 20, 19)
+    player.drag("break", 22.9, 25.8)  # snaps to the drop at 26
     edited = player.saved()
     assert edited == near([["build", 4, 14], ["drop", 14, 14], ["break", 17, 26], GIVEN[3]])
     assert edited[0][2] == edited[1][1] and edited[2][2] == 26
@@ -50,8 +38,8 @@ def test_drags_come_back_through_read_events_and_can_be_undone(player):
 
 
 def test_an_event_cannot_leave_the_track_or_turn_inside_out(player):
-    drag(player, "drop", 26.2, 31)
-    drag(player, "break", 18.1, 28)
+    player.drag("drop", 26.2, 31)
+    player.drag("break", 18.1, 28)
     assert player.saved()[2:] == [["break", 23.99, 24], ["drop", 30, 30]]
 
 
@@ -66,7 +54,7 @@ def test_events_are_added_changed_and_deleted_by_keyboard(player):
 
 
 def test_a_double_click_adds_an_event_up_to_the_next(player):
-    player.page.mouse.dblclick(player.x(2), lane_y(player, "break"))
+    player.page.mouse.dblclick(player.x(2), player.y("break"))
     assert player.saved() == near([["break", 2, 6], *GIVEN])
 
 
@@ -91,7 +79,7 @@ def test_typed_times_are_checked_and_the_focus_stays(player):
 
 def test_a_finger_moves_only_the_selected_event(view, track, labels):
     player = view(track, "--events", labels, has_touch=True)
-    session, y = player.page.context.new_cdp_session(player.page), lane_y(player, "break")
+    session, y = player.page.context.new_cdp_session(player.page), player.y("break")
 
     def swipe():
         for kind, seconds in [("touchStart", [21]), ("touchMove", [19]), ("touchEnd", [])]:

@@ -8,8 +8,8 @@ import soundfile
 from pytest import approx
 from scipy.signal import correlate
 
-from edmevents import audio
-from edmevents.events import event_table, join_tracks
+from edmevents import audio, read_events
+from edmevents.events import Prediction, event_table, join_tracks
 from edmevents.formats.tables.spreadsheet import csv_text
 
 # The first third of a second that the page's audio element sends to the loudspeaker after a key.
@@ -108,6 +108,46 @@ def test_a_folder_steps_through_every_drop_of_every_track(view, folder):
     player.until("document.querySelector('h1').textContent === 'ç' && audio.currentTime > 8.1")
     player.page.fill("#search", "C")
     assert player.page.locator("#index b:visible").all_inner_texts() == ["ç"]
+
+
+def test_tracks_are_shown_and_found_by_their_tags(view, tmp_path):
+    (music := tmp_path / "music").mkdir()
+    for name, artist, title in [("01", "Röyk <b>", "Blue Sky"), ("02", "Sky Vibe", "Red")]:
+        with soundfile.SoundFile(music / f"{name}.flac", "w", 8000, 1) as file:
+            file.artist, file.title = artist, title
+            file.write(np.zeros(8000))
+    (labels := tmp_path / "labels.csv").write_text("track,label,start\n01,,\n02,,\n")
+    page = view(music, "--events", labels).page
+    assert page.inner_text("h1") == "Röyk <b> – Blue Sky"
+    assert not page.is_visible("#least-sure")
+    for words, titles in [
+        ("sky", ["Blue Sky", "Red"]),
+        ("blue ROYK", ["Blue Sky"]),
+        ("02", ["Red"]),
+    ]:
+        page.fill("#search", words)
+        assert page.locator("#index b:visible").all_inner_texts() == titles
+
+
+def test_the_least_sure_track_comes_first_and_offers_its_near_miss(view, folder, monkeypatch):
+    def found(shown, near):
+        tables = [
+            event_table("drop", [t] * len(p), confidence=p) for t, p in [(9, shown), (20, near)]
+        ]
+        return Prediction(tables[0], 30, near_misses=tables[1])
+
+    results = [found([0.99], [0.02]), found([0.8], []), found([0.99], [0.4])]
+    monkeypatch.setattr("edmevents.api.detecting.predictions", lambda *_, **__: results)
+    player = view(folder[0], "--link", "--least-sure-first")
+    page = player.page
+    assert page.locator("#index b").all_inner_texts() == ["ç", "b", "a 100%?"]
+    page.get_by_label("Add drop at 0:20.00").click()
+    assert not page.is_visible("#near-misses")
+    assert read_events(player.download()).query("track == 'ç'")["start"].tolist() == [9, 20]
+    player.press("j")
+    assert page.inner_text("h1") == "b"
+    page.uncheck("#least-sure")
+    assert page.locator("#index b").all_inner_texts() == ["a 100%?", "b", "ç"]
 
 
 def test_a_linked_page_survives_a_move_and_asks_for_lost_audio(view, visit, folder, track):

@@ -1,0 +1,99 @@
+"""Bars on the page, in a real Chromium."""
+
+import json
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from edmevents import read_events
+from edmevents.beatgrid import BeatGrid, Piece
+from edmevents.formats.reading import read_detections
+
+# An upbeat, six bars of 2 s from 1 s on, a bar cut to two beats, and from 14 s on bars of 1.6 s.
+GRID = BeatGrid((Piece(0.5, 120.0, 4, 27), Piece(14.0, 150.0, 1, 40)))
+EVENTS = [["build", 5, 9], ["drop", 9, 9], ["break", 17.6, 24.4]]
+
+
+@pytest.fixture
+def player(view, track, tmp_path):
+    events = [{"label": a, "start": b, "end": c, "confidence": 0.75} for a, b, c in EVENTS]
+    facts = {"track": "track", "outro": 26.8, "grid": [piece._asdict() for piece in GRID.pieces]}
+    document = {"format": "edmevents-events", "version": 1, "tracks": [facts | {"events": events}]}
+    (path := tmp_path / "found.json").write_text(json.dumps(document))
+    return view(track, "--events", path)
+
+
+def numbers(player):
+    """Each bar number on the ruler, and its left edge."""
+    marks = player.page.locator("#bars .mark:not(:empty)")
+    return dict(
+        marks.evaluate_all("all => all.map(m => [+m.innerText, m.getBoundingClientRect().x])")
+    )
+
+
+def test_bars_lie_on_the_downbeats_and_thin_out_to_stay_legible(player):
+    page = player.page
+    assert numbers(player) == approx(
+        {n: player.x(GRID.downbeats[n - 1]) for n in range(1, 18)}, abs=1
+    )
+    assert page.locator("td.bar").all_inner_texts() == ["3 2 bars", "5", "10.2 4¼ bars"]
+    assert page.inner_text("#facts").startswith("0:30 · 120–150 BPM")
+    assert page.locator("#outro").bounding_box()["x"] == approx(player.x(26.8), abs=1)
+    page.set_viewport_size({"width": 320, "height": 700})
+    player.until("document.querySelectorAll('#bars .mark').length < 10")
+    assert [*numbers(player)][:3] == [1, 5, 9]
+    assert np.diff([*numbers(player).values()]).min() > 40
+
+
+def test_drags_snap_to_beats_or_bars_unless_told_not_to(player):
+    def drop_after(start, end):
+        player.drag("drop", start + 0.1, end + 0.1)
+        return read_events(player.download()).query("label == 'drop'")["start"].item()
+
+    assert drop_after(9, 10.3) == 10.5
+    assert player.page.inner_text("td.bar >> nth=0") == "3 2¾ bars"
+    player.page.keyboard.down("Alt")
+    assert (free := drop_after(10.5, 11.3)) == approx(11.3, abs=0.04)
+    player.page.keyboard.up("Alt")
+    player.page.select_option("#snap", "bars")
+    assert drop_after(free, 15.1) == 15.6
+    player.page.select_option("#snap", "nothing")
+    assert drop_after(15.6, 14.1) == approx(14.1, abs=0.04)
+
+
+def test_keys_move_by_beats_and_bars_across_a_cut_bar_and_a_new_tempo(player):
+    def starts(*keys):
+        for key in keys:
+            player.press(key)
+            yield player.page.input_value("tr.selected [name=start]")[2:]
+
+    player.press("n", "n", "Space")  # the drop
+    assert [*starts(*"}}}}{[].]")] == [
+        *("11.00", "13.00", "14.00", "15.60", "14.00", "13.50", "14.00", "14.05", "14.40")
+    ]
+    player.press(*["Control+z"] * 9, "Delete")
+    player.page.get_by_label("play: break").click()
+    player.press("Space", *"{{{{{{")
+    assert player.saved() == [["build", 5, 9], ["break", 7.5, 15.6]]  # still 17 beats
+    player.press(*"{{{{")
+    assert player.page.inner_text("#status") == "The track ends there"
+    assert player.page.input_value("tr.selected [name=start]") == "0:01.50"
+
+
+def test_saved_labels_keep_all_that_is_known_wherever_they_land(player, track):
+    player.page.focus("#wave")
+    player.press("ArrowRight", "ArrowRight", "Shift+ArrowRight", "1")  # at 10.1 s
+    saved = read_detections(player.download())
+    assert saved.events["start"].tolist() == [5, 9, 10, 17.6]
+    assert saved.events["confidence"].fillna(-1).tolist() == [0.75, 0.75, -1, 0.75]
+    facts = saved.tracks.loc[0, ["path", "duration", "tempo", "outro"]]
+    assert facts.tolist() == [str(track), 30, 150, 26.8]
+    assert saved.grids == {"track": GRID}
+
+
+def test_a_track_with_no_beat_has_no_bars(view, track, labels):
+    player = view(track, "--events", labels)
+    assert player.page.locator("#bars, #snap, #outro, .bar").filter(visible=True).count() == 0
+    player.press("n", "]")
+    assert "no steady beat" in player.page.inner_text("#status")
