@@ -13,7 +13,7 @@ import numpy as np
 from av.container import InputContainer
 
 from edmevents.audio import decode
-from edmevents.audio.containers import open_container
+from edmevents.audio.containers import open_container, parts_of
 from edmevents.cache import checksum
 from edmevents.errors import EdmEventsWarning
 from edmevents.files import atomic_path
@@ -60,14 +60,23 @@ def for_browsers(path: Path, copies: Path, *, linked: bool, shrink: bool = False
 
 
 def _kind(path: Path) -> str | None:
-    """A key of `_PLAYABLE`, "uneven mp3", or None for what some browser cannot play."""
+    """A key of `_PLAYABLE`, "uneven mp3", or None for what a browser may not play as we do."""
     with suppress(av.FFmpegError), _opened(path) as container:
         kind = container.format.name.split(",")[0]
+        if len(container.streams.audio) != 1 or not _is_plain(path, kind):
+            return None
         decoder = container.streams.audio[0].codec_context
         codecs = _PLAYABLE[kind][1] if kind in _PLAYABLE else ()
         if decoder.codec.canonical_name in codecs and 8000 <= decoder.rate <= 192_000:
             return "uneven mp3" if kind == "mp3" and _is_uneven(path, container) else kind
     return None
+
+
+def _is_plain(path: Path, kind: str) -> bool:
+    """Whether a file is one stream with a true header, before which only an MP3 may have a tag."""
+    with path.open("rb") as file:
+        parts = parts_of(file)
+    return len(parts) == 1 and not parts[0].stale and (parts[0].span.start == 0 or kind == "mp3")
 
 
 def _is_uneven(path: Path, container: InputContainer) -> bool:

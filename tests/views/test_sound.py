@@ -63,6 +63,15 @@ def test_a_variable_bit_rate_is_noticed_without_a_header(inputs, tmp_path):
     assert audio.duration(copy) == approx(audio.duration(path), abs=0.03)
 
 
+def test_streams_in_a_row_are_copied_as_one(tmp_path, noise):
+    soundfile.write(path := tmp_path / "a.ogg", noise[0, :8000], 8000)
+    first = path.read_bytes()
+    soundfile.write(path, noise[1, :16000], 8000)
+    path.write_bytes(first + path.read_bytes())
+    [copy] = for_browsers(path, tmp_path, linked=True).paths
+    assert copy != path and audio.duration(copy) == approx(3, abs=0.05)
+
+
 def test_each_band_of_the_waveform_shows_its_own_tone(tmp_path):
     time = np.arange(48000) / 48000
     tones = [np.sin(2 * np.pi * hertz * time) / 2 for hertz in (60, 900, 8000, 0)]
