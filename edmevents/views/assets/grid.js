@@ -5,21 +5,32 @@ import { clamp, count } from "./text.js";
 export const BEATS_PER_BAR = 4;
 const QUARTERS = ["", "¼", "½", "¾"];
 
+/** A beat's number in its bar is from 1, and an upbeat lies in bar 0. */
+function* beatsOf(pieces) {
+  let bar = 0;
+  for (const [start, tempo, first, length] of pieces) {
+    for (let i = 0; i < length; i++) {
+      const number = ((first - 1 + i) % BEATS_PER_BAR) + 1;
+      if (number === 1) bar++;
+      yield { time: start + (i * 60) / tempo, number, bar };
+    }
+  }
+}
+
 export class Grid {
-  beats = []; // {time, number, bar}; the number in the bar is from 1, and an upbeat is in bar 0
+  #pieces;
+  #beats;
   #periods; // seconds of a beat before the first beat, and after the last
 
   /** From pieces of constant tempo, each [start, tempo, number, beats]. */
   constructor(pieces) {
-    let bar = 0;
-    for (const [start, tempo, first, length] of pieces) {
-      for (let i = 0; i < length; i++) {
-        const number = ((first - 1 + i) % BEATS_PER_BAR) + 1;
-        if (number === 1) bar++;
-        this.beats.push({ time: start + (i * 60) / tempo, number, bar });
-      }
-    }
+    this.#pieces = pieces;
     this.#periods = [pieces[0], pieces.at(-1)].map(([, tempo]) => 60 / tempo);
+  }
+
+  /** Each {time, number, bar}, listed when first needed, for a page may have thousands of grids. */
+  get beats() {
+    return (this.#beats ??= [...beatsOf(this.#pieces)]);
   }
 
   /** A time as a fractional index of beats. Beyond its ends, the grid goes on. */
