@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from edmevents.cli import console
+from edmevents.cli import console, exporting
 from edmevents.cli.dialect import Dialect
 from edmevents.errors import EdmEventsError, FormatError, UsageError, warn
 
@@ -43,7 +43,7 @@ def view(
     threshold: console.Threshold = None,
     events: Annotated[
         Path | None,
-        Option(metavar="LABELS", help="Show this label file or folder, and detect nothing."),
+        Option(metavar="LABELS", help="Show these labels or DJ cues, and detect nothing."),
     ] = None,
     reference: Annotated[
         Path | None, Option(metavar="LABELS", help="Labels to compare with, in a second lane.")
@@ -52,6 +52,7 @@ def view(
         Path | None, Option(metavar="FILE", help="Timed comments: a file, or a folder of them.")
     ] = None,
     dialect: Dialect = None,
+    cue_name: exporting.CueName = None,
     least_sure_first: Annotated[
         bool,
         Option("--least-sure-first", help="Begin with the tracks that are likeliest to be wrong."),
@@ -93,7 +94,7 @@ def view(
         from edmevents.views import picture
 
         picture.check_size(len(files))
-    labels = partial(_read_labels, dialect=dialect)
+    labels = partial(_read_labels, files, dialect, exporting.cue_names(cue_name))
     given = _read(events, labels, files)
     if events and (bare := len(files) - len(given)):
         warn(f"{events}: it does not mention {bare} of the {len(files)} tracks")
@@ -106,9 +107,8 @@ def view(
     if is_picture:
         failures += picture.write_picture(sheets, output)
     else:
-        failures += _write_page(
-            sheets, output, Settings(title, lead_in, least_sure_first), embed, jobs
-        )
+        settings = Settings(title, lead_in, least_sure_first)
+        failures += _write_page(sheets, output, settings, embed, jobs)
     for failure in failures:
         console.error(str(failure))
     if len(failures) < len(files):
@@ -157,21 +157,21 @@ def _read(
     return sheets_of(reader(path), files, str(path)) if path else {}
 
 
-def _read_labels(path: Path, dialect: str | None) -> "Detections":
-    """Labels, with the audio of their tracks if they are those of a corpus."""
+def _read_labels(
+    files: dict[str, Path], dialect: str | None, cue_names: dict[str, str] | None, path: Path
+) -> "Detections":
+    """Labels or cues. A corpus's labels come with its audio, by which a subfolder finds its own."""
     from pandas import DataFrame
 
+    from edmevents.api.reading import read_detections
     from edmevents.files import find_table
-    from edmevents.formats.reading import read_detections
 
-    found = read_detections(path, dialect=dialect)
+    found = read_detections(path, dialect=dialect, cue_names=cue_names, audio=files)
     corpus = path.parent if path == find_table(path.parent, "labels") else path
-    if len(found.tracks) or not find_table(corpus, "tracks"):
+    if "path" in found.tracks or not find_table(corpus, "tracks"):
         return found
-    files = _files([corpus])
-    return replace(
-        found, tracks=DataFrame({"track": [*files], "path": [*map(str, files.values())]})
-    )
+    audio = [(name, str(file)) for name, file in _files([corpus]).items()]
+    return replace(found, tracks=DataFrame(audio, columns=["track", "path"]))
 
 
 def _read_comments(path: Path) -> "DataFrame":

@@ -20,7 +20,7 @@ from edmevents.formats.labels import saved
 from edmevents.formats.tables.spreadsheet import guard
 from edmevents.views import waveform
 from edmevents.views.colours import label_colours
-from edmevents.views.sheets import Sheet, known
+from edmevents.views.sheets import Sheet
 
 MAX_MARKS = 10_000  # events, reference events and comments of one track
 
@@ -53,7 +53,7 @@ def draw(sheet: Sheet) -> Drawn:
     grid = sheet.grid or grid_of(sheet.audio)
     tags = read_tags(sheet.audio)
     heard = {"artist": tags.artist, "title": tags.title, "tempo": grid and grid.tempo}
-    facts = {**sheet.facts, **known(heard), "path": sheet.audio, "duration": duration}
+    facts = {**sheet.facts, **saved.known(heard), "path": sheet.audio, "duration": duration}
     return Drawn(replace(sheet, facts=facts, grid=grid), levels, duration)
 
 

@@ -14,6 +14,7 @@ from edmevents.errors import FormatError, some, warn
 from edmevents.evaluation.naming import pair_tracks, tidy
 from edmevents.events import Detections, Prediction, split_tracks
 from edmevents.formats import UNLABELLED
+from edmevents.formats.labels.saved import known
 from edmevents.views.doubt import expected_errors
 
 
@@ -94,11 +95,6 @@ def sheets_of(
         )
         for name, track in pairs.items()
     }
-
-
-def known(facts: Mapping[Any, Any]) -> dict[str, Any]:
-    """The facts that are neither missing nor empty."""
-    return {name: value for name, value in facts.items() if pd.notna(value) and value != ""}
 
 
 def _facts(given: Detections) -> dict[str, dict[str, Any]]:

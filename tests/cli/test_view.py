@@ -61,6 +61,25 @@ def test_a_corpus_serves_one_of_its_folders(view, labels):
     assert (shown["a"]["events"], shown["b"]["events"][0]["start"]) == (None, 1)
 
 
+def test_a_dj_library_serves_as_labels_that_are_saved_as_partial(view):
+    address = Path("music/a.wav").absolute().as_uri().replace("file://", "file://localhost")
+    Path("dj.xml").write_text(
+        f'<?xml version="1.0"?><DJ_PLAYLISTS><COLLECTION><TRACK TrackID="1" Location="{address}">'
+        '<POSITION_MARK Name="Hook" Type="0" Start="1.5" Num="0"/></TRACK></COLLECTION>'
+        "</DJ_PLAYLISTS>"
+    )
+    assert view("music --events dj.xml --cue-name hook=drop").status == 0
+    shown = tracks("music.html")["a"]
+    assert [(event["label"], event["start"]) for event in shown["events"]] == [("drop", 1.5)]
+    assert shown["factCells"][-2] == "yes"
+
+
+def test_the_dialect_says_what_the_columns_are(view):
+    Path("a.txt").write_text("0.5\t1\tbuild\n")
+    view("music/a.wav --events a.txt --dialect start,duration,label")
+    assert tracks("a.html")["a"]["events"][0]["end"] == 1.5
+
+
 def test_a_bad_file_costs_only_itself(view):
     Path("music/bad.mp3").write_text("not audio")
     result = view("music --events labels.csv")

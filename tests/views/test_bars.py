@@ -1,6 +1,7 @@
 """Bars on the page, in a real Chromium."""
 
 import json
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
@@ -81,15 +82,22 @@ def test_keys_move_by_beats_and_bars_across_a_cut_bar_and_a_new_tempo(player):
     assert player.page.input_value("tr.selected [name=start]") == "0:01.50"
 
 
-def test_saved_labels_keep_all_that_is_known_wherever_they_land(player, track):
+def test_saved_labels_keep_all_that_is_known_wherever_they_land(player, track, cli):
     player.page.focus("#wave")
     player.press("ArrowRight", "ArrowRight", "Shift+ArrowRight", "1")  # at 10.1 s
-    saved = read_detections(player.download())
+    saved = read_detections(path := player.download())
     assert saved.events["start"].tolist() == [5, 9, 10, 17.6]
     assert saved.events["confidence"].fillna(-1).tolist() == [0.75, 0.75, -1, 0.75]
     facts = saved.tracks.loc[0, ["path", "duration", "tempo", "outro"]]
     assert facts.tolist() == [str(track), 30, 150, 26.8]
     assert saved.grids == {"track": GRID}
+    cues = path.with_suffix(".xml")
+    assert cli("convert", path, "--bars-before", 2, "-o", cues).status == 0
+    entry = ElementTree.parse(cues).find("COLLECTION/TRACK")
+    assert entry.get("Location").endswith(track.as_posix())
+    assert [float(tempo.get("Bpm")) for tempo in entry.iter("TEMPO")] == [120, 150]
+    starts = {mark.get("Name"): float(mark.get("Start")) for mark in entry.iter("POSITION_MARK")}
+    assert (starts["2 bars to Drop 2"], starts["Drop 2"]) == (6, 10)
 
 
 def test_a_track_with_no_beat_has_no_bars(view, track, labels):

@@ -5,17 +5,19 @@ A browser saves wherever it likes, so the file itself has to lead back to the au
 Version 1 had only the first five columns, and is read like any other table of labels.
 """
 
-import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote_to_bytes
 
+import numpy as np
+import pandas as pd
+
 from edmevents.beatgrid import BeatGrid, Piece
 from edmevents.errors import FormatError
 from edmevents.files import StrPath, printable
-from edmevents.formats.labels.native import grid_of
+from edmevents.formats.labels.dialects.native import grid_of
 from edmevents.formats.tables.spreadsheet import guard
 from edmevents.formats.tables.table import Table, parse_table
 from edmevents.version import VERSION
@@ -35,10 +37,10 @@ Facts = dict[str, Any]
 def fact_cells(facts: Mapping[str, Any], grid: BeatGrid | None) -> list[str]:
     """The cells that follow each event of a track, from its row of `Detections.tracks`."""
     texts = [_path_cell(Path(facts["path"]).absolute()), *(facts.get(n) or "" for n in _TEXTS)]
-    numbers = [facts.get(name) for name in _NUMBERS]
+    numbers = [facts.get(name, np.nan) for name in _NUMBERS]
     return [
         *map(guard, texts),
-        *("" if n is None or math.isnan(n) else str(round(n, 6)) for n in numbers),
+        *("" if pd.isna(n) else str(round(n, 6)) for n in numbers),
         guard(" / ".join(" ".join(map(str, piece)) for piece in grid.pieces)) if grid else "",
         "yes" if facts.get("partial") else "",
         f"{FORMAT}-{FORMAT_VERSION}",
@@ -60,15 +62,20 @@ def track_facts(text: str, path: StrPath) -> tuple[list[Facts], dict[str, BeatGr
         table.columns.setdefault(name, [""] * len(table))
     cells = table.columns
     rows = {track: row for row, track in enumerate(cells["track"]) if _is_saved(table, row)}
-    numbers = {name: table.numbers(column) for name, column in _NUMBERS.items()}
-    facts = [
-        {"track": track, "path": _path(cells["path"][row])}
-        | {name: cells[name][row] for name in _TEXTS}
-        | {name: float(values[row]) for name, values in numbers.items()}
-        | ({"partial": True} if cells["partial"][row] else {})
-        for track, row in rows.items()
-    ]
+    values = {
+        "track": cells["track"],
+        "path": [*map(_path, cells["path"])],
+        **{name: cells[name] for name in _TEXTS},
+        **{name: table.numbers(column).tolist() for name, column in _NUMBERS.items()},
+        "partial": [True if cell else None for cell in cells["partial"]],
+    }
+    facts = [known({name: column[row] for name, column in values.items()}) for row in rows.values()]
     return facts, {track: grid for track, row in rows.items() if (grid := _grid(table, row))}
+
+
+def known(facts: Mapping[Any, Any]) -> Facts:
+    """The facts that are neither missing nor empty."""
+    return {name: value for name, value in facts.items() if pd.notna(value) and value != ""}
 
 
 def _is_saved(table: Table, row: int) -> bool:
