@@ -19,7 +19,8 @@ wheel: .venv/dev
 	PYTHON=$(PYTHON) .ci/wheel
 
 model: .venv/core
-	$(BIN)/edmevents train data_manifest/edm --all-splits -o edmevents/detectors/bundled.model
+	$(BIN)/edmevents train data_manifest/edm data_manifest/club --preset club --all-splits \
+		-o edmevents/detectors/bundled.model
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

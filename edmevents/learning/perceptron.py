@@ -40,6 +40,7 @@ class Perceptron:
         targets: np.ndarray,
         weights: np.ndarray | float = 1.0,
         *,
+        emphasis: np.ndarray | None = None,
         units: int = 64,
         steps: int = 1500,
         seed: int = 0,
@@ -47,7 +48,8 @@ class Perceptron:
         """Minimise cross-entropy with AdamW, dropping half of the inputs at each step.
 
         `targets` (rows × outputs) are probabilities, or NaN where nothing is known. `weights`
-        scales their losses.
+        scales their losses. Rows are drawn in proportion to `emphasis` and weighted back, so that
+        rare ones are learned in fewer steps, and no odds change.
         """
         rng = np.random.default_rng(seed)
         batch = int(np.clip(len(features) // 6, 32, _BATCH))
@@ -62,8 +64,12 @@ class Perceptron:
         inputs = model._scaled(features)
         masks = ((rng.random((16 * batch, width)) > _DROPOUT) / (1 - _DROPOUT)).astype(np.float32)
         moments = [np.zeros((2, *layer.shape), np.float32) for layer in (hidden, output)]
+        drawn = None
+        if emphasis is not None:
+            weights *= (emphasis.mean() / emphasis)[:, None]
+            drawn = rng.choice(len(inputs), (steps, batch), p=emphasis / emphasis.sum())
         for step in range(steps):
-            rows = rng.integers(len(inputs), size=batch)
+            rows = rng.integers(len(inputs), size=batch) if drawn is None else drawn[step]
             x = inputs[rows] * masks[rng.integers(len(masks) - batch) :][:batch]
             h = np.maximum(_layer(x, hidden), 0)
             error = (sigmoid(_layer(h, output)) - targets[rows]) * weights[rows]

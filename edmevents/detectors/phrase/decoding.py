@@ -66,12 +66,15 @@ def without_doubles(stretches: list[Stretch], found: list[list[Found]]) -> list[
     return kept
 
 
-def best_threshold(confidences: np.ndarray) -> float:
+def best_threshold(confidences: np.ndarray, sure: float = 1.0) -> float:
     """The threshold with the highest expected F, if the confidences are true probabilities.
 
-    That is half of this F, since an event raises F only if it is likelier than that.
+    That is half of this F, since an event raises F only if it is likelier than that. Where
+    only the share `sure` of the true events counts, a hit is worth less and the threshold higher.
     """
     hits = np.cumsum(np.sort(confidences)[::-1])
     if not len(hits):
         return 0.5
-    return float((hits / (np.arange(1, len(hits) + 1) + hits[-1])).max())
+    false = np.arange(1, len(hits) + 1) - hits
+    half_f = (sure * hits / (sure * (hits + hits[-1]) + false)).max()
+    return float(half_f / (half_f + sure * (1 - half_f)))

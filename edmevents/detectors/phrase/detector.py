@@ -1,21 +1,23 @@
 """`phrase`, behind the detector protocol."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import cache as once
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from edmevents.cache import Cache
 from edmevents.detectors.phrase import stretches
 from edmevents.detectors.phrase.decoding import Found, best_threshold, decode, without_doubles
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
-from edmevents.detectors.phrase.scorer import Scorer, mean_scores
+from edmevents.detectors.phrase.scorer import VARIATION, Scorer, mean_scores
 from edmevents.detectors.phrase.stretches import Recording, Stretch
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
@@ -34,10 +36,12 @@ class PhraseDetector:
         folds: Scorers, each trained without one fold of the artists. Their mean is used.
         steps: Training steps of each perceptron.
         trees: Boosted trees for each label in each scorer.
+        unsure: The chance with which an unsure label is taken for true; 0 leaves it unknown.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0}
+        "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0},
+        "club": {"steps": 2500, "unsure": 0.8},  # the bundled model's
     }
     strategies: ClassVar[tuple[str, ...]] = ("EL", "ATC")
 
@@ -45,7 +49,10 @@ class PhraseDetector:
     folds: int = 5
     steps: int = 1500
     trees: int = 120
+    unsure: float = 0.0
 
+    version: int = field(init=False, default=stretches.FEATURES)
+    features: list[str] | slice = field(init=False, default_factory=lambda: slice(None))
     labels: list[str] = field(init=False)
     points: list[str] = field(init=False)
     thresholds: np.ndarray = field(init=False)
@@ -56,6 +63,8 @@ class PhraseDetector:
     def __post_init__(self) -> None:
         if min(self.variants, self.trees) < 0 or self.folds < 2 or self.steps < 1:
             raise UsageError("phrase needs variants >= 0, folds >= 2, steps >= 1 and trees >= 0")
+        if not (self.unsure == 0 or 0.5 < self.unsure <= 1):
+            raise UsageError(f"unsure is 0, or above 0.5 and up to 1, not {self.unsure:g}")
 
     def prepare(self, audio: Path, cache: Cache) -> None:
         """Cache the candidates of the track and of its altered copies."""
@@ -64,18 +73,28 @@ class PhraseDetector:
     def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
         """Learn the scorers, then the grammar and the thresholds from their held-out scores."""
         self._name_labels(tracks)
-        fit = partial(Scorer.fit, steps=self.steps, trees=self.trees)
+        self.version, self.features, self.adaptation = stretches.FEATURES, slice(None), None
         with threadpool_limits(1):
-            lesson = Lesson(self._examples(tracks, training), len(self.labels), training)
-            lesson.learn(fit)
+            examples = self._examples(tracks, training)
+            names = self.features = examples[0].stretch.names.astype(str).tolist()
+            variation = names.index(VARIATION) if VARIATION in names else None
+            lesson = Lesson(examples, len(self.labels), training)
+            lesson.learn(
+                partial(Scorer.fit, steps=self.steps, trees=self.trees, variation=variation)
+            )
             found = lesson.held_out_events()
         self.scorers, self.grammar = list(lesson.scorers.values()), lesson.grammar
-        self.adaptation = None
-        kinds = range(len(self.labels))
-        confidences = [[event.confidence for event in found if event.kind == k] for k in kinds]
-        self.thresholds = np.array([best_threshold(np.array(each)) for each in confidences])
+        self.thresholds = np.array(
+            [self._threshold(kind, found, tracks) for kind in range(len(self.labels))]
+        )
         report = {"thresholds": dict(zip(self.labels, self.thresholds.tolist(), strict=True))}
         return report | (lesson.listeners.summary() if lesson.listeners else {})
+
+    def _threshold(self, kind: int, found: list[Found], tracks: Sequence[Track]) -> float:
+        confidences = np.array([event.confidence for event in found if event.kind == kind])
+        marked = concat_events(track.labels for track in tracks if track.labels is not None)
+        sure = is_sure(marked[marked["label"] == self.labels[kind]])
+        return best_threshold(confidences, sure.mean() if self.unsure and sure.any() else 1.0)
 
     def _name_labels(self, tracks: Sequence[Track]) -> None:
         said = concat_events(t.comments if t.labels is None else t.labels for t in tracks)
@@ -94,14 +113,14 @@ class PhraseDetector:
             groups = [track.name for track in heard]
         folds = group_folds(groups, self.folds, training.seed)
         return [
-            Example.of(track, self.labels, stretch, recording.variants, int(fold))
+            Example.of(track, self.labels, stretch, recording.variants, int(fold), self.unsure)
             for (track, recording), fold in zip(heard.items(), folds, strict=True)
             for stretch in recording.stretches
         ]
 
     def listen(self, audio: Path, cache: Cache, variants: int = 0) -> Recording:
         """A recording with the features that this model uses."""
-        return stretches.read(audio, cache, variants)
+        return stretches.read(audio, cache, variants, self.version).using(self.features)
 
     def scores(self, stretch: Stretch) -> np.ndarray:
         """Candidates × 2 × kinds: the log odds that each kind starts there, and that it goes on."""
@@ -110,7 +129,7 @@ class PhraseDetector:
 
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
         """The events of one recording, and its grid and tempo if it has a steady beat."""
-        with threadpool_limits(1):  # the matrices are small: more threads would only spin
+        with _one_thread():
             recording = self.listen(audio, cache)
             found = [decode(part, self.scores(part), self.grammar) for part in recording.stretches]
         least = self.thresholds if threshold is None else np.full(len(self.labels), threshold)
@@ -118,7 +137,7 @@ class PhraseDetector:
         events = [event for event in every if event.confidence >= least[event.kind]]
         near_misses = [event for event in every if event.confidence < least[event.kind]]
         duration, grid = recording.duration, recording.grid
-        facts = {"tempo": grid.tempo if grid else np.nan}
+        facts = {"tempo": grid.tempo if grid else np.nan, "outro": round(recording.outro, 3)}
         return Prediction(
             self._table(events, duration), duration, facts, grid, self._table(near_misses, duration)
         )
@@ -138,12 +157,12 @@ class PhraseDetector:
         if self.adaptation:
             arrays |= self.adaptation.arrays()
         values = {"labels": self.labels, "points": self.points, "scorers": len(self.scorers)}
-        return State({**values, "features": stretches.FEATURES}, arrays)
+        names = {"names": self.features} if isinstance(self.features, list) else {}
+        return State({**values, "features": self.version, **names}, arrays)
 
     def restore(self, state: State) -> None:
         """Take over a stored state, after checking that its parts fit together."""
-        if state.values["features"] != stretches.FEATURES:
-            raise UsageError(f"it needs version {state.values['features']} of the features")
+        width = self._restore_features(state.values)
         self.labels = [str(label) for label in state.values["labels"]]
         self.points = [str(label) for label in state.values["points"]]
         self.thresholds = state.arrays["thresholds"].astype(float).reshape(len(self.labels))
@@ -151,11 +170,30 @@ class PhraseDetector:
         self.grammar = Grammar(
             state.arrays["grammar"].reshape(Grammar.general(kinds).weights.shape)
         )
-        self.adaptation = Adaptation.from_arrays(state.arrays, stretches.WIDTH, kinds)
+        self.adaptation = Adaptation.from_arrays(state.arrays, width, kinds)
         kinds -= self.adaptation.added if self.adaptation else 0
         self.scorers = [
-            Scorer.from_arrays(state.arrays, f"scorer{number}", stretches.WIDTH, kinds)
+            Scorer.from_arrays(state.arrays, f"scorer{number}", width, kinds)
             for number in range(state.values["scorers"])
         ]
         if not self.scorers or not np.isfinite(self.grammar.weights).all():
             raise ValueError("the grammar or the scorers are unsound")
+
+    def _restore_features(self, values: Mapping[str, Any]) -> int:
+        """Take over which features the model uses, and return their number."""
+        self.version = values["features"]
+        if self.version == 1:
+            self.features = slice(stretches.WIDTH_1)
+            return stretches.WIDTH_1
+        if self.version != stretches.FEATURES or len(values["names"]) > stretches.WIDTH:
+            raise UsageError(f"it needs version {self.version} of the features")
+        self.features = [str(name) for name in values["names"]]
+        return len(self.features)
+
+
+_thread_pools = once(ThreadpoolController)  # finding them takes as long as scoring a track
+
+
+def _one_thread() -> AbstractContextManager[Any]:
+    """The matrices are small: more threads would only spin."""
+    return _thread_pools().limit(limits=1)

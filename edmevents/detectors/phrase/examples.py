@@ -43,13 +43,16 @@ class Example:
         stretch: Stretch,
         variants: list[Stretch],
         fold: int,
+        unsure: float = 0.0,
     ) -> Self:
-        """The example of one of a track's stretches."""
+        """The example of one of a track's stretches. `unsure` is as in `hopeful_targets`."""
         copies = [copy for copy in variants if copy.core[0] == stretch.core[0]]
         if track.labels is None:
             comments = Commented.of(track.comments, labels, stretch.times, stretch.span.tolist())
             return cls(stretch, copies, [], comments, track.group, fold)
-        targets = [targets_of(track.labels, labels, part.times) for part in (stretch, *copies)]
+        targets = [
+            hopeful_targets(track.labels, labels, part.times, unsure) for part in (stretch, *copies)
+        ]
         return cls(stretch, copies, targets, None, track.group, fold)
 
     def believe(self, targets: np.ndarray) -> None:
@@ -62,6 +65,18 @@ class Example:
             np.add.at(starts, np.abs(distance).argmin(0)[matched], targets[matched, 0])
             section = np.maximum((distance < _ON).sum(1) - 1, 0)
             self.targets.append(np.stack([starts.clip(max=1), targets[section, 1]], 1))
+
+
+def hopeful_targets(
+    events: pd.DataFrame, labels: Sequence[str], times: np.ndarray, unsure: float
+) -> np.ndarray:
+    """`targets_of`, but an unsure event starts with the chance `unsure`, if that is above 0."""
+    targets = targets_of(events, labels, times)
+    if not unsure or is_sure(events).all():
+        return targets
+    hoped = targets_of(events.assign(certainty="sure"), labels, times)
+    hoped[:, 0] *= unsure
+    return np.where(np.isnan(targets), hoped, targets)
 
 
 def targets_of(events: pd.DataFrame, labels: Sequence[str], times: np.ndarray) -> np.ndarray:

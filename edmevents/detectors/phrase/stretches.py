@@ -1,34 +1,44 @@
-"""A recording as stretches of candidates, from the audio or from the cache."""
+"""A recording as stretches of candidates, from the audio or from the cache.
 
-from collections.abc import Iterator
-from dataclasses import dataclass, fields
-from functools import cache as once
+A model works only with the candidates and features that it learned from, so it states the version
+of these, and names its features. Version 2 differs from 1 in three ways: the kick's comings and
+goings are candidates, times lie on the beat grid, and a beat-matched set is cut at its blends.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from edmevents import audio
 from edmevents.beatgrid import BeatGrid, Piece
 from edmevents.cache import Arrays, Cache
+from edmevents.errors import ModelError
 from edmevents.features import bands
 from edmevents.features.bands import FPS, Bands
-from edmevents.features.beat import find_grid
+from edmevents.features.beat import find_grid, on_beats
 from edmevents.features.phrase import context
+from edmevents.features.phrase.blends import blends
 from edmevents.features.phrase.mixes import track_changes
-from edmevents.features.phrase.steps import steps_of
+from edmevents.features.phrase.outro import outro_start
+from edmevents.features.phrase.steps import Steps, steps_of
 from edmevents.features.phrase.variants import vary
 
-FEATURES = 1  # the version of the features: a model works only with those that it learned from
-WIDTH = 446  # their number
+FEATURES = 2  # the version that new models learn from
+WIDTH = 707  # how many features there are to choose from
+WIDTH_1 = 446  # a model of version 1 names none, and uses the first so many
 
+_CODE = 1  # raise it with any change to what is cached
 _SHORTEST = 8  # seconds
 _WHOLE = 600  # seconds; a longer recording is taken for a mix, and heard in stretches
 _CORE, _MARGIN = 120, 90  # seconds that a stretch speaks for, and that it hears on either side
+_SAME_CUT = 60  # seconds within which a blend and a jump in tempo are one change of track
 _SILENCE = 1e-8  # -80 dB
 _NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
-
-_Place = tuple[np.ndarray, np.ndarray]  # a stretch's span and core
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +48,6 @@ class Stretch:
     Attributes:
         steps: Each candidate's place in half beats.
         times: Its time in the recording, in seconds.
-        tempo: The beats per minute there.
         features: Candidates × features.
         names: The features' names.
         span: Where the stretch starts and stops in the recording.
@@ -47,25 +56,45 @@ class Stretch:
 
     steps: np.ndarray
     times: np.ndarray
-    tempo: np.ndarray
     features: np.ndarray
     names: np.ndarray
     span: np.ndarray
     core: np.ndarray
 
-    def owns(self, times: np.ndarray) -> np.ndarray:
-        """Which of these times lie in the core."""
-        return (times >= self.core[0]) & (times < self.core[1])
+    def using(self, names: Sequence[str] | slice) -> "Stretch":
+        """The stretch with these features alone, in this order."""
+        columns: slice | list[int]
+        if isinstance(names, slice):
+            columns = names
+        else:
+            places = {name: place for place, name in enumerate(self.names.astype(str).tolist())}
+            if unknown := [name for name in names if name not in places]:
+                raise ModelError(f"the model needs the feature '{unknown[0]}'; upgrade edmevents")
+            columns = [places[name] for name in names]
+        return replace(
+            self,
+            features=np.ascontiguousarray(self.features[:, columns]),
+            names=self.names[columns],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A file's stretches, and for training the stretches of its altered copies."""
+    """A file's stretches, and for training the stretches of its altered copies.
+
+    `outro` is where that starts, in seconds, or NaN.
+    """
 
     duration: float
     grid: BeatGrid | None
+    outro: float
     stretches: list[Stretch]
     variants: list[Stretch]
+
+    def using(self, names: Sequence[str] | slice) -> "Recording":
+        """The recording with these features alone."""
+        stretches = [stretch.using(names) for stretch in self.stretches]
+        return replace(self, stretches=stretches, variants=[v.using(names) for v in self.variants])
 
 
 def listen(path: Path) -> tuple[Bands, float]:
@@ -74,79 +103,135 @@ def listen(path: Path) -> tuple[Bands, float]:
     return bands.analyse(sound), sound.seconds
 
 
-def read(path: Path, cache: Cache, variants: int = 0) -> Recording:
-    """The recording in `path`, with this many altered copies."""
-
-    @once
-    def analysis() -> tuple[Bands, list[_Place], float]:
-        whole, duration = listen(path)
-        return whole, list(_layout(whole)), duration
-
-    def plain() -> Arrays:
-        whole, places, duration = analysis()
-        grid = find_grid(whole)
-        facts = {"duration": np.array(duration), "grid": np.array(grid.pieces if grid else ())}
-        return _packed(_stretches(whole, places)) | facts
-
-    def altered() -> Arrays:
-        whole, places, _ = analysis()
-        rng = np.random.default_rng(len(whole))
-        return _packed(_stretches(whole, places * variants, rng))
-
-    own = cache.get("phrase", path, {"version": FEATURES, "grid": 1}, plain)
+def read(path: Path, cache: Cache, variants: int = 0, version: int = FEATURES) -> Recording:
+    """The recording in `path`, with all features, and with this many altered copies."""
+    sound = _Sound(path, version)
+    key = {"version": version, "code": _CODE}
+    own = cache.get("phrase", path, key, sound.plain)
     copies = []
     if variants:
-        copies = _unpacked(cache.get("phrase", path, {"version": FEATURES, "n": variants}, altered))
-    pieces = tuple(Piece(a, b, int(c), int(d)) for a, b, c, d in own["grid"].tolist())
-    return Recording(
-        float(own["duration"]), BeatGrid(pieces) if pieces else None, _unpacked(own), copies
-    )
+        key |= {"n": variants}
+        copies = _unpacked(cache.get("phrase", path, key, lambda: sound.altered(variants)))
+    pieces = tuple(Piece(*piece) for piece in own["grid"].tolist())
+    grid = BeatGrid(pieces) if pieces else None
+    return Recording(float(own["duration"]), grid, float(own["outro"]), _unpacked(own), copies)
 
 
-def _stretches(
-    whole: Bands, places: list[_Place], rng: np.random.Generator | None = None
-) -> list[Stretch]:
-    """The stretches that have a beat; altered at random if `rng` is given."""
-    found = []
-    for span, core in places:
-        first, last = _sounding(whole, *np.round(span * FPS).astype(int))
-        part = whole[first:last]
-        if len(part) < _SHORTEST * FPS or part.power.sum(1).mean() < _SILENCE:
-            continue
-        heard, source = (part, None) if rng is None else vary(part, rng)
-        steps = steps_of(heard)
-        if steps.traits["pulse"] < _NO_PULSE * max(1, 50 * FPS / len(heard)) ** 0.5:
-            continue
-        at, columns = context.describe(steps)
-        if source is None:
-            times = bands.snap(part, steps.times[at])
-        else:
-            times = source[np.round(steps.times[at] * FPS).astype(int)]
-        features = np.column_stack(list(columns.values())).astype(np.float32)
-        names = np.array(list(columns), "S")
-        if len(at):
-            found.append(
-                Stretch(at, times + first / FPS, steps.tempo[at], features, names, span, core)
-            )
-    return found
+class _Place(NamedTuple):
+    """Where a stretch lies: as in `Stretch`, and the frames of it that sound."""
+
+    span: np.ndarray
+    core: np.ndarray
+    frames: slice
 
 
-def _layout(whole: Bands) -> Iterator[_Place]:
-    """Where the stretches lie. A mix is cut between its tracks, where those can be told."""
-    duration = len(whole) / FPS
-    cuts = track_changes(whole) if duration > _WHOLE else []
-    for start, stop in pairwise([0, *cuts, duration]):
+@dataclass
+class _Sound:
+    """One file, which is decoded only if the cache lacks something, and then once."""
+
+    path: Path
+    version: int
+
+    def plain(self) -> Arrays:
+        whole, duration = self._heard
+        stretches, outro = [], np.nan
+        for place in self._places:
+            if (steps := _steps_with_pulse(whole[place.frames])) is None:
+                continue
+            stretch = self._stretch(steps, place, self._placed)
+            if len(stretch.steps):
+                stretches.append(stretch)
+                if place is self._places[-1]:
+                    which = outro_start(steps, stretch.steps)
+                    outro = np.nan if which is None else stretch.times[which]
+        grid = np.array(list(self._grid.pieces) if self._grid else [], "f8,f8,i8,i8")
+        facts = {"duration": np.array(duration), "grid": grid, "outro": np.array(outro)}
+        return _packed(stretches) | facts
+
+    def altered(self, count: int) -> Arrays:
+        whole, _ = self._heard
+        rng = np.random.default_rng(len(whole))
+        copies = [self._varied(whole[place.frames], place, rng) for place in self._places * count]
+        return _packed([copy for copy in copies if copy and len(copy.steps)])
+
+    def _varied(self, part: Bands, place: _Place, rng: np.random.Generator) -> Stretch | None:
+        varied, source = vary(part, rng)
+
+        def in_original(times: np.ndarray, frames: slice) -> np.ndarray:
+            return source[np.round(times * FPS).astype(int)] + frames.start / FPS
+
+        steps = _steps_with_pulse(varied)
+        return self._stretch(steps, place, in_original) if steps else None
+
+    def _stretch(
+        self, steps: Steps, place: _Place, timed: Callable[[np.ndarray, slice], np.ndarray]
+    ) -> Stretch:
+        at, columns = context.describe(steps, on_kicks=self.version > 1)
+        features = np.ascontiguousarray(np.array(list(columns.values()), np.float32).T)
+        times, names = timed(steps.times[at], place.frames), np.array(list(columns), "S")
+        return Stretch(at, times, features, names, place.span, place.core)
+
+    def _placed(self, times: np.ndarray, frames: slice) -> np.ndarray:
+        """Times within `frames`, as exact times in the recording."""
+        whole, _ = self._heard
+        if self.version == 1:
+            return bands.snap(whole[frames], times) + frames.start / FPS
+        return on_beats(self._grid, whole, times + frames.start / FPS)
+
+    @cached_property
+    def _heard(self) -> tuple[Bands, float]:
+        return listen(self.path)
+
+    @cached_property
+    def _grid(self) -> BeatGrid | None:
+        return find_grid(self._heard[0])
+
+    @cached_property
+    def _places(self) -> list[_Place]:
+        whole, _ = self._heard
+        places = [_Place(*laid, _sounding(whole, laid[0])) for laid in _layout(self._cuts())]
+        return [place for place in places if _is_audible(whole[place.frames])]
+
+    def _cuts(self) -> list[float]:
+        """The recording's start, the changes of track in it if it is a mix, and its end."""
+        whole, _ = self._heard
+        duration = len(whole) / FPS
+        if duration <= _WHOLE:
+            return [0, duration]
+        jumps = track_changes(whole)
+        blended = blends(whole, self._grid) if self.version > 1 and self._grid else []
+        others = [cut for cut in blended if all(abs(cut - jump) > _SAME_CUT for jump in jumps)]
+        return [0, *sorted(jumps + others), duration]
+
+
+def _layout(cuts: list[float]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The span and core of each stretch between these cuts."""
+    for start, stop in pairwise(cuts):
         count = 1 if stop - start <= _WHOLE else round((stop - start) / _CORE)
         for first, last in pairwise(np.linspace(start, stop, count + 1)):
             yield np.clip([first - _MARGIN, last + _MARGIN], start, stop), np.array([first, last])
 
 
-def _sounding(whole: Bands, first: int, last: int) -> tuple[int, int]:
-    """These frames, less a long silence at either end, which would skew what counts as loud."""
+def _sounding(whole: Bands, span: np.ndarray) -> slice:
+    """Its frames, less a long silence at either end, which would skew what counts as loud."""
+    first, last = np.round(span * FPS).astype(int)
     power = whole.power[first:last].sum(1)
     start, stop = first + np.flatnonzero(power >= 1e-7 * power.max())[[0, -1]]
     longest = 10 * FPS
-    return start if start - first > longest else first, stop if last - stop > longest else last
+    return slice(
+        start if start - first > longest else first, stop if last - stop > longest else last
+    )
+
+
+def _is_audible(part: Bands) -> bool:
+    return len(part) >= _SHORTEST * FPS and bool(part.power.sum(1).mean() >= _SILENCE)
+
+
+def _steps_with_pulse(part: Bands) -> Steps | None:
+    """The half beats of `part`, if they are steadier than chance, which short parts flatter."""
+    steps = steps_of(part)
+    chance = _NO_PULSE * max(1, 50 * FPS / len(part)) ** 0.5
+    return steps if steps.traits["pulse"] >= chance else None
 
 
 def _packed(stretches: list[Stretch]) -> Arrays:

@@ -14,7 +14,7 @@ _BARS_AROUND, _PHRASES_AROUND = 20, 4  # that vote on where a bar line or a phra
 
 # The least changes that make a candidate. They are low, since a missed event cannot be made good.
 _FAINT_ENTRY, _CLEAR_ENTRY, _STRONG_ENTRY = 6, 8, 10  # dB
-_SHARP = 0.5
+_SHARP, _MOVED = 0.5, 0.25
 
 
 def changes(steps: Steps) -> Columns:
@@ -87,7 +87,7 @@ def metre(steps: Steps, change: Columns) -> Columns:
         "crash": entering("noise"),
         "bass": entering("sub"),
     }
-    signs = {}
+    signs: Columns = {}
     for line, period, count in (("bar", BAR, _BARS_AROUND), ("phrase", PHRASE, _PHRASES_AROUND)):
         votes = {f"{line}_{name}": _folded(cue, period, count) for name, cue in cues.items()}
         signs |= votes | {line: np.mean(list(votes.values()), 0)}
@@ -106,9 +106,10 @@ def _folded(values: np.ndarray, period: int, count: int) -> np.ndarray:
     return (profile / (profile.std(1, keepdims=True) + 1e-6)).ravel()[: len(values)]
 
 
-def pick(change: Columns, signs: Columns) -> np.ndarray:
+def pick(change: Columns, signs: Columns, moves: list[np.ndarray]) -> np.ndarray:
     """The steps at which a section may start: about one in ten.
 
+    `moves` are curves that near 1 where a part of the music comes or goes.
     Each rule's reach is just short of the distance at which its candidates are to recur.
     """
     entry, sharp = change["entry"], change["sharp"]
@@ -123,5 +124,7 @@ def pick(change: Columns, signs: Columns) -> np.ndarray:
     strong = is_peak(entry, 2 * BAR) & (entry > _STRONG_ENTRY)
     lead_ins = shifted(strong, PHRASE) | shifted(strong, 2 * PHRASE)  # where a build would start
     chosen = entries | sharp_changes | in_step_with_others | bar_lines | phrase_lines | lead_ins
+    for move in moves:
+        chosen |= is_peak(move, BAR - 1) & (move > _MOVED)
     chosen[:BEAT] = False  # nothing comes before the first beat to differ from
     return np.flatnonzero(chosen)

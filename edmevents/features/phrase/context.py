@@ -8,6 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from edmevents.features.phrase import candidates
+from edmevents.features.phrase.approach import approach
+from edmevents.features.phrase.character import character
+from edmevents.features.phrase.presence import arrival, describe_presence, presences
 from edmevents.features.phrase.repetition import intensity, twins
 from edmevents.features.phrase.sliding import RunningSums, moving_max
 from edmevents.features.phrase.steps import BAR, BEAT, PHRASE, Columns, Steps
@@ -28,13 +31,20 @@ _OUTLINE = np.array([-32, -16, -8, -4, -2, 0, 2, 4, 6, 8, 12, 16, 24, 32, 48]) *
 _OUTLINE_FLOOR = -25  # dB: an outline tells full from thin, not thin from silent
 _RIVALS = (BAR // 2, 3 * BAR // 2, 6 * BAR)  # for the same beat, the same line, the same section
 _PHRASES = (PHRASE, 2 * PHRASE, 4 * PHRASE)
+_WHOLE_ENTRY = 25  # dB of weight that count as much as all parts coming in
 
 
-def describe(steps: Steps) -> tuple[np.ndarray, Columns]:
-    """The steps at which a section may start, and their features, named "family.name"."""
+def describe(steps: Steps, on_kicks: bool = True) -> tuple[np.ndarray, Columns]:
+    """The steps at which a section may start, and their features, named "family.name".
+
+    With `on_kicks`, every place where the kick comes or goes is a candidate too. Stored models
+    rely on the names, and the oldest on the order: a new feature goes at the end.
+    """
     change = candidates.changes(steps)
     metre = candidates.metre(steps, change)
-    at = candidates.pick(change, metre)
+    parts = presences(steps)
+    kick, full = arrival(parts["kick"]), arrival(parts["full"])
+    at = candidates.pick(change, metre, [kick, -kick, full, -full] if on_kicks else [])
     return at, (
         {f"change.{name}": values[at] for name, values in change.items()}
         | {f"metre.{name}": values[at] for name, values in metre.items()}
@@ -45,6 +55,10 @@ def describe(steps: Steps) -> tuple[np.ndarray, Columns]:
         | intensity(steps, at)
         | twins(steps, change, at)
         | {f"track.{name}": np.full(len(at), value) for name, value in steps.traits.items()}
+        | {f"kick.{name}": values for name, values in _contrasts(steps.kick, at).items()}
+        | describe_presence(parts, at)
+        | character(steps, change, at)
+        | approach(steps, full + change["entry"] / _WHOLE_ENTRY, at)
     )
 
 

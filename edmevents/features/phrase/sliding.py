@@ -1,7 +1,6 @@
 """Statistics of the rows near each row t of a curve. A range stops before its `stop`."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 
 def moving_mean(values: np.ndarray, start: int, stop: int) -> np.ndarray:
@@ -15,12 +14,13 @@ class RunningSums:
     def __init__(self, values: np.ndarray) -> None:
         self._sums = np.concatenate([np.zeros_like(values[:1], float), np.cumsum(values, 0, float)])
 
-    def mean(self, at: np.ndarray, start: int, stop: int) -> np.ndarray:
+    def mean(self, at: np.ndarray, start: int | np.ndarray, stop: int | np.ndarray) -> np.ndarray:
         """`moving_mean`, for the rows `at` alone."""
         count = len(self._sums) - 1
         first = np.minimum(np.maximum(at + start, 0), count - 1)
         last = np.minimum(np.maximum(at + stop, first + 1), count)
-        return ((self._sums[last] - self._sums[first]).T / (last - first)).T.astype(np.float32)
+        total = self._sums.take(last, 0) - self._sums.take(first, 0)
+        return (total.T / (last - first)).T.astype(np.float32)
 
 
 def contrast(values: np.ndarray, span: int) -> np.ndarray:
@@ -37,8 +37,11 @@ def shifted(values: np.ndarray, by: int) -> np.ndarray:
 def moving_max(values: np.ndarray, start: int, stop: int) -> np.ndarray:
     """The maximum of rows t + start to t + stop, with 0 beyond the ends."""
     reach = max(-start, stop, 0)
-    windows = sliding_window_view(_padded(values, reach), stop - start)
-    return windows[reach + start :][: len(values)].max(1)
+    highest, covered = _padded(values, reach), 1
+    while covered < stop - start:  # each round doubles the rows that a maximum covers
+        more = min(covered, stop - start - covered)
+        highest, covered = np.maximum(highest[:-more], highest[more:]), covered + more
+    return highest[reach + start :][: len(values)]
 
 
 def is_peak(values: np.ndarray, reach: int) -> np.ndarray:

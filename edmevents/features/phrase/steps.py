@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edmevents.features.bands import CENTRES, FPS, Bands
+from edmevents.features.phrase.kick import kick_curves
 from edmevents.features.phrase.pulse import STEPS_PER_BAR, half_beats
 from edmevents.features.phrase.sliding import moving_mean
 
@@ -30,6 +31,7 @@ class Steps:
         times: When it starts, in seconds.
         tempo: Beats per minute.
         curves: Named measures of level, texture and rhythm.
+        kick: Named signs that the kick drum plays.
         timbre: The level of each band, in dB below that band's loud parts.
         chroma: Pitch classes, centred and of unit length.
         traits: Named measures of the whole stretch.
@@ -38,6 +40,7 @@ class Steps:
     times: np.ndarray
     tempo: np.ndarray
     curves: dict[str, np.ndarray]
+    kick: dict[str, np.ndarray]
     timbre: np.ndarray
     chroma: np.ndarray
     traits: dict[str, float]
@@ -89,7 +92,8 @@ def steps_of(bands: Bands) -> Steps:
         "loud_treble": float(_loud(third_levels[:, 2])),
         "crest": float(np.percentile(levels[:, -1], 98)),
     }
-    return Steps(places / FPS, tempo, curves, timbre - _loud(timbre), chroma, traits)
+    kick = kick_curves(power, places)
+    return Steps(places / FPS, tempo, curves, kick, timbre - _loud(timbre), chroma, traits)
 
 
 def _decibels(power: np.ndarray) -> np.ndarray:
