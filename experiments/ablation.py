@@ -1,48 +1,45 @@
-"""What each part of `phrase` earns, and whether its confidences are true probabilities.
+"""What each part of `phrase` earns, on both corpora.
 
-python -m experiments.ablation
+python -m experiments.ablation [ROW...]      naming rows only runs those, to share out the work
+
+A row costs a fifth of `experiments.club`, since it is one training: each track is scored by the
+one scorer that never saw its artist. The grammar's 68 weights and the thresholds saw all tracks.
+Finished rows are kept in runs/ablation.
 """
 
 import re
+import sys
 from contextlib import nullcontext
-from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
-from edmevents.corpus import read_manifest
-from edmevents.detectors.phrase import stretches
-from edmevents.evaluation import StartWithin, pr_curve, score
-from edmevents.events import EDM_LABELS, only_events
+from edmevents import read_events, write_events
+from edmevents.detectors import make_detector
+from edmevents.detectors.phrase import detector as phrase
+from edmevents.detectors.phrase.decoding import decode, without_doubles
+from edmevents.detectors.phrase.fitting import Lesson
+from edmevents.detectors.protocol import Training
+from edmevents.evaluation import StartWithin, pr_curve
+from edmevents.events import join_tracks
 from edmevents.learning.grammar import Grammar
-from experiments.atc import SEEDS, paired, scores
-from experiments.heldout import CORPUS, REFERENCE, held_out, report
+from experiments.club import CACHE, PARTS, REFERENCE, TRACKS, scored
+from experiments.heldout import ROOT, report
 
-NEAR = StartWithin(3.0)
-FAMILIES = {
-    "bar and phrase lines": r"metre\.|change\.(bar|phrase|metre)|phrase\.|rival\.",
-    "repetition and intensity": r"twin\.|intense\.",
-    "rolls, glides and texture": r".*\.(roll_|glide|tonal|held|bass_moves)",
-    "the outline of 80 bars": r"outline\.",
-}
+LIGHT = {"trees": 0, "steps": 1500}  # the trees cost most of the time, so rows go without them
 
 
 def without_features(pattern):
-    """A context in which the features whose names match are 0."""
-    unpacked = stretches._unpacked
+    """A context in which models neither learn from nor use the features whose names match."""
+    listen = phrase.PhraseDetector.listen
 
-    def blanked(arrays):
-        return [
-            replace(
-                s,
-                features=s.features
-                * np.array([not re.match(pattern, n.decode()) for n in s.names]),
-            )
-            for s in unpacked(arrays)
-        ]
+    def blind(*arguments):
+        recording = listen(*arguments)
+        names = recording.stretches[0].names.astype(str) if recording.stretches else []
+        return recording.using([name for name in names if not re.match(pattern, name)])
 
-    return patch.object(stretches, "_unpacked", blanked)
+    return patch.object(phrase.PhraseDetector, "listen", blind)
 
 
 def without_grammar():
@@ -54,52 +51,54 @@ def without_grammar():
     return patch.object(Grammar, "fitted", plain)
 
 
-def row(name, run):
-    every, chosen = run.every, run.events
-    labels = score(REFERENCE, chosen, NEAR).labels
-    fine = score(REFERENCE, chosen, StartWithin(0.5)).labels["drop"].f_measure
-    f_measures = {label: labels[label].f_measure for label in EDM_LABELS}
-    area = pr_curve(REFERENCE, every, NEAR).area
-    return {"model": name, **f_measures, "drop_at_0.5": fine, "pr_area": area}
+ROWS = {
+    "nothing": (nullcontext(), {}),
+    "kick": (without_features(r"kick\.|presence\."), {}),
+    "relative": (without_features(r"relative\.|kind\.(?!variation)"), {}),
+    "approach": (without_features(r"approach\."), {}),
+    "songs": (patch.object(phrase, "VARIATION", ""), {}),
+    "unsure": (nullcontext(), {"unsure": 0.0}),
+    "copies": (nullcontext(), {"variants": 0}),
+    "grammar": (without_grammar(), {}),
+    "nothing, with trees": (nullcontext(), {"trees": 120}),
+}
 
 
-def calibration(events):
-    """For each band of confidence: its mean, and the share of those events that are right."""
-    events = only_events(events)
-    for band, part in events.groupby(pd.cut(events["confidence"], [0, 0.1, 0.3, 0.5, 0.7, 0.9, 1])):
-        overall = score(REFERENCE, part, NEAR).overall
-        yield {
-            "confidence": str(band),
-            "events": overall.tp + overall.fp,
-            "mean": part["confidence"].mean(),
-            "right": overall.precision,
-        }
+def held_out_events(settings):
+    """Every event of every track with its label's threshold, from one training."""
+    detector, lessons = make_detector("phrase", "club", LIGHT | settings), []
+    with patch.object(phrase, "Lesson", lambda *a: lessons.append(Lesson(*a)) or lessons[0]):
+        detector.fit(TRACKS, Training(cache=CACHE))
+    scorer_of = {example.group: lessons[0].scorers[example.fold] for example in lessons[0].examples}
+    tables = {}
+    for track in TRACKS:
+        heard = detector.listen(track.audio, CACHE)
+        scores = [scorer_of[track.group].predict(part.features) for part in heard.stretches]
+        found = [
+            decode(*own, detector.grammar) for own in zip(heard.stretches, scores, strict=True)
+        ]
+        tables[track.name] = detector._table(
+            without_doubles(heard.stretches, found), heard.duration
+        )
+    events = join_tracks(tables)
+    thresholds = dict(zip(detector.labels, detector.thresholds, strict=True))
+    return events, events[~(events["confidence"] < events["label"].map(thresholds))]
 
 
-def outline_with_few_labels():
-    """The outline earns nothing with all labels. Does it with 20% of them, and comments?"""
-    draws = {"strategy": "ATC", "share": 0.2, "trees": 0}
-    whole = scores(*(held_out(f"ATC 20 {seed}", seed=seed, **draws) for seed in range(SEEDS)))
-    with without_features(FAMILIES["the outline of 80 bars"]):
-        runs = [held_out(f"ATC 20 {s}, no outline", seed=s, **draws) for s in range(SEEDS)]
-    return list(paired("ATC@20", "ATC@20, no outline", whole, scores(*runs)))
+def row(name):
+    paths = [ROOT / "runs" / "ablation" / f"{name}, {which}.csv" for which in ("all", "chosen")]
+    if not paths[-1].exists():
+        context, settings = ROWS[name]
+        with context:
+            for events, path in zip(held_out_events(settings), paths, strict=True):
+                write_events(events, path)
+    every, chosen = map(read_events, paths)
+    for part in ("edm", "club"):
+        own = [table[table["track"].isin(PARTS[part])] for table in (REFERENCE, chosen, every)]
+        area = pr_curve(own[0], own[2], StartWithin(3.0)).area
+        yield {"without": name, "tracks": part, **scored(*own[:2]), "area": area}
 
 
 if __name__ == "__main__":
-    whole = held_out("everything")
-    report("phrase-calibration", list(calibration(whole.every)))
-    others = read_manifest(CORPUS).query("kind == 'other'")["track"]
-    print("Held out, on the tracks that are not EDM:")
-    print(only_events(whole.events[whole.events["track"].isin(others)]).to_string(index=False))
-    # The trees cost most of the time, so the other rows go without them.
-    rows = [row("everything", whole)]
-    for name, context, settings in [
-        ("no trees", nullcontext(), {}),
-        ("nor the grammar", without_grammar(), {}),
-        ("nor altered copies", nullcontext(), {"variants": 0}),
-        *((f"nor {name}", without_features(pattern), {}) for name, pattern in FAMILIES.items()),
-    ]:
-        with context:
-            rows.append(row(name, held_out(name, trees=0, **settings)))
-    report("phrase-ablation", rows)
-    report("phrase-outline", outline_with_few_labels())
+    rows = [each for name in sys.argv[1:] or ROWS for each in row(name)]
+    print(pd.DataFrame(rows).round(3)) if sys.argv[1:] else report("phrase-ablation", rows)

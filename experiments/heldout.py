@@ -41,7 +41,7 @@ def held_out(
     tracks: Sequence[Track] = TRACKS,
     seed: int = 0,
     preset: str | None = None,
-    **settings: int,
+    **settings: float,
 ) -> HeldOut:
     """Each track's events from a `phrase` model of the other four folds.
 

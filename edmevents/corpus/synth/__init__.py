@@ -9,7 +9,7 @@ from edmevents.corpus.listeners import LAG, STRAY, check_listeners, simulate_com
 from edmevents.corpus.origin import Origin, read_origin
 from edmevents.corpus.synth import form
 from edmevents.corpus.synth.mix import mix
-from edmevents.corpus.synth.sounds import RATE, Band
+from edmevents.corpus.synth.sounds import CLUB_STYLES, RATE, Band
 from edmevents.corpus.writing import check_vacant, with_splits, write_flac, write_tables
 from edmevents.errors import UsageError
 from edmevents.events import Track
@@ -21,16 +21,19 @@ __all__ = ["RATE", "synth_track", "write_corpus"]
 _ORIGIN = Origin("synthetic", labels="generator", comments="simulated")
 
 
-def synth_track(seed: int, *, short: bool = False) -> tuple[np.ndarray, pd.DataFrame]:
+def synth_track(
+    seed: int, *, short: bool = False, club: str | None = None
+) -> tuple[np.ndarray, pd.DataFrame]:
     """A track's mono float32 samples at `RATE` Hz, and its event table.
 
     The seed chooses the genre, tempo, key, sounds, levels and form. A `short` track has 28 bars,
-    38 to 69 s, with two builds, two drops, a break and no decoys.
+    38 to 69 s, with two builds, two drops, a break and no decoys. With `club`, "techno" or
+    "trance", the track has that genre's form and length.
     """
     rng = np.random.default_rng(seed)
-    band = Band(rng)
+    band = Band(rng, CLUB_STYLES[club] if club else None)
     bar = 16 * band.step / RATE
-    sections = form.plan(rng, bar, short)
+    sections = form.club_plan(rng, club == "trance") if club else form.plan(rng, bar, short)
     return mix(band, sections), form.events(sections, bar)
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from edmevents.events import event_table
 
-Kind = Literal["calm", "groove", "rise", "full", "outro"]
+Kind = Literal["calm", "groove", "rise", "full", "outro", "drums", "kickless"]
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,29 @@ def plan(rng: np.random.Generator, bar: float, short: bool) -> list[Section]:
     return [*sections, Section("outro", pick(phrase // 2, phrase))]
 
 
+def club_plan(rng: np.random.Generator, trance: bool) -> list[Section]:
+    """The sections of a club track, between a DJ's intro and outro of drums alone.
+
+    In techno only the kick rests. Trance also has a long breakdown with a slow build.
+    """
+
+    def main() -> list[Section]:
+        return [Section("full", 16, gap=int(rng.choice([0, 2, 4, 8]))), Section("full", 16)]
+
+    def rest() -> Section:
+        return Section("kickless", int(rng.choice([4, 8, 16])))
+
+    breakdown = [Section("calm", 16), Section("rise", 16, gap=2)] if trance else [rest()]
+    drums = Section("drums", 16)
+    return [drums, *main(), rest(), *main(), *breakdown, *main(), drums]
+
+
 def events(sections: list[Section], bar: float) -> pd.DataFrame:
     """The drops, builds and breaks of these sections, by start.
 
     A drop is where the drums and bass of a main section enter. A build is a rise that ends in
-    one. A break runs from the end of a main section to the next build or drop.
+    one. A break runs from the end of a main section to the next build or drop. Where the bass
+    only joins a DJ's intro, the drop is unsure.
     """
     rows = []
     starts = bar * np.cumsum([0, *(section.bars for section in sections)])
@@ -84,4 +102,7 @@ def events(sections: list[Section], bar: float) -> pd.DataFrame:
                 rows.append(("build", built, drop))
             rows.append(("drop", drop, drop))
     label, start, end = zip(*rows, strict=True)
-    return event_table(label, np.round(start, 3), np.round(end, 3))
+    table = event_table(label, np.round(start, 3), np.round(end, 3))
+    if sections[0].kind == "drums":
+        table["certainty"] = ["unsure"] + ["sure"] * (len(table) - 1)
+    return table

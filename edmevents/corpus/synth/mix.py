@@ -40,10 +40,14 @@ class _Desk:
         self.bright = band.filtered(triads, 300, 8000, wet=0.5)
         self.groove = gain(-23) * kick + gain(-27) * snare + gain(-35) * hats + gain(-27) * sub
         self.top = gain(-19) * self.bright + gain(-19) * lead
-        self.main = gain(-10, 2) * sub + gain(-18) * band.bass() + self.top
+        self.sub = gain(-10, 2) * sub
+        self.main = self.sub + gain(-18) * band.bass() + self.top
         self.main += gain(-31) * band.hiss(1500, 9000)
+        self.unducked = self.main - 0.7 * self.sub
         self.main *= band.ducking()
-        self.main += gain(-12, 2) * kick + gain(-20) * snare + gain(-27) * hats
+        self.kick = gain(-12, 2) * kick
+        self.drums = self.kick + gain(-20) * snare + gain(-27) * hats
+        self.main += self.drums
         self.rolls = [band.snare(np.arange(0, 16, every).tolist()) for every in (4, 2, 1, 0.5)]
         self.sweep = band.hiss(300, 1500), band.hiss(2500, 9000)
         self.crash = gain(-32) * band.crash()
@@ -51,6 +55,10 @@ class _Desk:
     def play(self, section: Section) -> np.ndarray:
         beat = 4 * self.band.step
         length = section.bars * 4 * beat
+        if section.kind == "drums":
+            return np.resize(self.drums, length)
+        if section.kind == "kickless":  # the bass line and all above it go on
+            return np.resize(self.unducked + self.drums - self.kick, length)
         if section.kind == "full":
             part, rest = np.resize(self.main, length), 0.7 * self.top
         else:

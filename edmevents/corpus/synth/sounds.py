@@ -32,6 +32,10 @@ STYLES = (
     Style((168, 176), (0, 10), (4, 12), (0, 10)),  # drum and bass
     Style((98, 112), (0, 4, 8, 12), (3, 6, 11, 14), (0, 6, 8, 14)),  # moombahton
 )
+CLUB_STYLES = {
+    "techno": Style((124, 136), (0, 4, 8, 12), (4, 12), (0, 2, 3, 6, 7, 10, 11, 14)),
+    "trance": Style((134, 142), (0, 4, 8, 12), (4, 12), (0, 2, 6, 10, 14)),
+}
 # Each chord's root, as a degree of the minor scale.
 _PROGRESSIONS = ((0, 5, 2, 6), (5, 6, 0, 0), (0, 3, 5, 4), (5, 3, 0, 6), (0, 6, 5, 6), (3, 5, 0, 2))
 _MINOR = (0, 2, 3, 5, 7, 8, 10)
@@ -44,9 +48,9 @@ class Band:
         step: Samples in a sixteenth note.
     """
 
-    def __init__(self, rng: np.random.Generator) -> None:
+    def __init__(self, rng: np.random.Generator, style: Style | None = None) -> None:
         self.rng = rng
-        self.style = STYLES[rng.integers(len(STYLES))]
+        self.style = style or STYLES[rng.integers(len(STYLES))]
         self.step: int = fft.next_fast_len(round(RATE * 15 / rng.uniform(*self.style.tempo)))
         self.length = STEPS * self.step
         self.key = int(rng.integers(12))
