@@ -83,21 +83,24 @@ class Keywords:
         """Cut a line where words turn to the next time: "0:46 build, | then the drop at 1:01"."""
         parts = _TIME.split(line)
         times, gaps = parts[1::2], parts[::2]
-        clause = gaps[0]
-        for i, time in enumerate(times, 1):
-            clause += time
-            if i < len(times):
-                waiting = not self.labels(gaps[i + 1])  # the next time has no words after it
-                cut = self._turn(gaps[i], spoken=bool(self.labels(clause)), waiting=waiting)
-                if cut is not None:
-                    yield clause + gaps[i][:cut]
-                    clause = gaps[i][cut:]
-                    continue
-            clause += gaps[i]
-        yield clause
+        clause, spoken = gaps[0], bool(self.labels(gaps[0]))
+        for time, gap, later in zip(times[:-1], gaps[1:], gaps[2:], strict=False):
+            cut = self._turn(gap, spoken=spoken, waiting=not self.labels(later))
+            if cut is None:
+                clause, spoken = clause + time + gap, spoken or bool(self.labels(gap))
+            else:
+                yield clause + time + gap[:cut]
+                clause, spoken = gap[cut:], True
+        yield clause + times[-1] + gaps[-1] if times else clause
 
     def _turn(self, gap: str, *, spoken: bool, waiting: bool) -> int | None:
-        """Where, between two times, the words of the second start, if both then have some."""
+        """Where, between two times, the words of the second start, if both then have some.
+
+        Args:
+            gap: The text between them.
+            spoken: The first has a keyword before it.
+            waiting: The second has none after it.
+        """
         tied = _LEADS_TO_TIME.search(gap) is not None
         if not tied and not waiting:
             return None

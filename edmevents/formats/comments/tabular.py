@@ -1,7 +1,6 @@
 """Comments in a table: as somebody typed them, or with the fields of a service."""
 
 import math
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -91,16 +90,17 @@ def _places(table: Table) -> np.ndarray | None:
 def _timestamps(table: Table) -> np.ndarray | None:
     """A timestamp is SoundCloud's milliseconds, yt-dlp's posting date, or a person's seconds."""
     columns = table.columns
-    figures = [cell for cell in columns["timestamp"] if looks_like_time(cell) and cell != "nan"]
-    if not figures or not all(re.fullmatch(r"-?\d+(?:[.,]0)?", cell) for cell in figures):
+    cells = columns["timestamp"]
+    if not any(cells) or any(":" in cell or cell.endswith("s") for cell in cells):
         return table.times("timestamp")
     stamps = table.numbers("timestamp")
-    if "body" not in columns and np.nanmin(stamps) >= _DATE:
-        return None
-    late = np.nanmax(stamps) > _HOUR
-    if "body" in columns and (late or "created" in columns):
+    known = stamps[~np.isnan(stamps)]
+    late, whole = (known > _HOUR).any(), (known % 1 == 0).all()
+    if "body" in columns and (late or ("created" in columns and whole)):
         return np.where(stamps >= 0, stamps / 1000, np.nan)
-    if "body" in columns or (late and np.nanmax(stamps) <= LATEST):
+    if late and (known >= _DATE).all():
+        return None
+    if whole and ("body" in columns or late) and (known <= LATEST).all():
         warn(f"{table.path}: 'timestamp' is read as seconds; call milliseconds 'time_ms'")
     return table.times("timestamp")
 

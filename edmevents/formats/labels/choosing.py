@@ -82,7 +82,8 @@ def _fits(file: LabelFile) -> list[tuple[Fit, Dialect]]:
     """The dialects that the file may be in, the best first."""
     found = []
     for dialect in DIALECTS:
-        fit = dialect.fit(file)
+        if not (fit := dialect.fit(file)):
+            continue
         if fit is Fit.CERTAIN:
             return [(fit, dialect)]
         if fit >= Fit.POSSIBLE:

@@ -58,8 +58,9 @@ class LabelFile:
 
     def holds_objects(self, test: Callable[[dict[str, Any]], object]) -> bool:
         """Whether this is JSON of one object or more, which all pass the test."""
-        items = self.items if self.is_json else []
-        return bool(items) and all(isinstance(item, dict) and test(item) for item in items)
+        if not self.is_json or not self.items:
+            return False
+        return all(isinstance(item, dict) and test(item) for item in self.items)
 
     @cached_property
     def table(self) -> Table:

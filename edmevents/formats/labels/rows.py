@@ -63,19 +63,8 @@ class Rows:
 def checked_rows(table: Table) -> Rows:
     """The events of a table whose columns are among `NAMES`, or an error with file and line."""
     columns = table.columns
-    start = table.times("start")
-    end = start.copy()
-    if "end" in columns:
-        end = table.times("end")
-    elif "duration" in columns:
-        end = np.round(start + table.times("duration"), 9)
     labels = columns.get("label") or [""] * len(table)
-    for row in np.flatnonzero(np.isnan(start)).tolist():
-        if labels[row] or not np.isnan(end[row]) or "track" not in columns:
-            raise table.error(row, "the event has no start")
-    end = np.where(np.isnan(end), start, end)
-    for row in np.flatnonzero(end < start)[:1].tolist():
-        raise table.error(row, f"the end, {end[row]:.10g}, is before the start, {start[row]:.10g}")
+    start, end = _times(table, labels)
     if "" in labels:
         if table.has_header and (bare := _lone_unlabelled(labels, start)) is not None:
             raise table.error(bare, "the event has no label, though others have one")
@@ -88,6 +77,26 @@ def checked_rows(table: Table) -> Rows:
     unknown = np.full(len(table), np.nan)
     confidence = table.numbers("confidence") if "confidence" in columns else unknown
     return Rows(tracks, labels, start, end, confidence, _unsure(table))
+
+
+def _times(table: Table, labels: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Starts and ends. An event with no end is a point, and a row with neither names a track."""
+    start = table.times("start")
+    if "end" in table.columns:
+        end = table.times("end")
+    elif "duration" in table.columns:
+        end = np.round(start + table.times("duration"), 9)
+    else:
+        end = start.copy()
+    if (end >= start).all():  # which no empty cell passes
+        return start, end
+    for row in np.flatnonzero(np.isnan(start)).tolist():
+        if labels[row] or not np.isnan(end[row]) or "track" not in table.columns:
+            raise table.error(row, "the event has no start")
+    end = np.where(np.isnan(end), start, end)
+    for row in np.flatnonzero(end < start)[:1].tolist():
+        raise table.error(row, f"the end, {end[row]:.10g}, is before the start, {start[row]:.10g}")
+    return start, end
 
 
 def remark(table: Table, rows: Rows) -> None:

@@ -22,6 +22,7 @@ MOST_TITLES = 5
 SLACK = 0.002  # seconds by which two times differ that were each rounded to milliseconds
 
 _START_END_LABEL = re.compile(f"{TIME}.{TEXT}")
+_NUMBERS_FIRST = re.compile(f"[nm]{TIME}{TIME}.")
 _PLAIN_TIMES = re.compile(r"(?:\d+\.?\d*\n)+")
 
 
@@ -44,10 +45,10 @@ class Shape:
             return np.array(cells, dtype=float)
         return np.array([_seconds_or_nan(cell) for cell in cells])
 
-    def decimals(self, column: int) -> int | None:
-        """The number of decimals, if a program wrote each time of this column with as many."""
-        counts = {len(cell.replace(",", ".").partition(".")[2]) for cell in self.sample(column)}
-        return counts.pop() if len(counts) == 1 and self.kinds[column] == "t" else None
+    def has_decimals(self, column: int, count: int) -> bool:
+        """Whether a program wrote each time of this column with so many decimals."""
+        marks = (cell[-count - 1 : -count] for cell in self.sample(column))
+        return self.kinds[column] == "t" and all(mark in (".", ",") for mark in marks)
 
     def holds_certainty(self, column: int) -> bool:
         """Whether a column has only "sure" and "unsure"."""
@@ -55,7 +56,7 @@ class Shape:
 
     def has_numbers_for_names(self) -> bool:
         """Whether the first of three columns of numbers holds names, as 007 is one."""
-        if not re.match(f"[nm]{TIME}{TIME}.", self.kinds):
+        if not _NUMBERS_FIRST.match(self.kinds):
             return False
         names = self.sample(0)
         padded = any(re.fullmatch(r"0\d+", name) for name in names)
@@ -117,7 +118,8 @@ def _kind(column: Sequence[str]) -> str:
     lines = "\n".join(filled) + "\n"
     if _PLAIN_TIMES.fullmatch(lines):
         return "n" if "." not in lines and "".join(column).isdigit() else "t"
-    others = [cell for cell in filled if not looks_like_time(cell)]
+    times = set(filter(looks_like_time, set(filled)))
+    others = [cell for cell in filled if cell not in times]
     if len(others) < len(filled) and all(cell.casefold() in NO_NUMBER for cell in others):
         return "t" if 2 * len(others) <= len(filled) else "w"
     if 2 * len(others) <= len(filled):

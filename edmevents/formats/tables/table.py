@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import PurePath
 from typing import Any, Self
 
@@ -124,10 +125,12 @@ class Table:
         joined = "".join(cells)
         with suppress(ValueError):  # plain numbers, all at once
             plain = [cell.replace(",", ".") for cell in cells] if "," in joined else cells
-            values = np.array([cell or "nan" for cell in plain], dtype=float)
+            empty = cells.count("")
+            plain = [cell or "nan" for cell in plain] if empty else plain
+            values = np.fromiter(map(float, plain), float, len(plain))
             sound = np.count_nonzero((values >= low) & (values <= high))
             mixed = "," in joined and "." in joined
-            if sound + cells.count("") == len(cells) and "_" not in joined and not mixed:
+            if sound + empty == len(cells) and "_" not in joined and not mixed:
                 return values + 0.0  # which turns -0 into 0
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -182,13 +185,14 @@ def read_table(path: StrPath, names: Names) -> Table:
 
 def parse_table(text: str, path: StrPath, names: Names, delimiter: str = "") -> Table:
     """`read_table` for the text of the file. Its delimiter is found unless it is given."""
-    head = [line.rstrip(" ") for line in text[:200_000].split("\n", 10_000)[:10_000]]
-    numbers = [number for number, line in enumerate(head, 1) if line.strip('\t;,|" ')]
+    head = text[:200_000].split("\n", 10_000)[:10_000]
+    filled = (number for number, line in enumerate(head, 1) if line.strip('\t;,|" '))
+    numbers = list(islice(filled, layout.HEAD_LINES + 1))
     delimiters: Sequence[str] = (delimiter,) if delimiter else layout.DELIMITERS
     skip = 0
     if numbers and (stated := re.match(r'"?sep=([^\w"])', head[numbers[0] - 1], re.IGNORECASE)):
         delimiters, skip = (stated[1],), numbers.pop(0)
-    lines = [head[number - 1] for number in numbers[: layout.HEAD_LINES]]
+    lines = [head[number - 1].rstrip(" ") for number in numbers[: layout.HEAD_LINES]]
     index, delimiter = layout.find_header(lines, names, delimiters)
     headings = None
     if index < 0:

@@ -4,7 +4,6 @@ import codecs
 import json
 import os
 import re
-from pathlib import Path
 from typing import Any
 
 from edmevents.errors import FormatError, LimitError, warn
@@ -33,7 +32,7 @@ _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 def read_bytes(path: StrPath) -> bytes:
     """All of a file or a pipe that is no larger than `MAX_BYTES`."""
     try:
-        with Path(path).open("rb") as file:
+        with open(path, "rb") as file:  # noqa: PTH123 (making a Path costs as much as opening)
             size = os.fstat(file.fileno()).st_size  # 0 for a pipe
             data = file.read(size or MAX_BYTES + 1) if size <= MAX_BYTES else b""
     except OSError as error:

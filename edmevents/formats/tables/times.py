@@ -14,7 +14,7 @@ _TIME = re.compile(rf"([+−-]?)(?:({_DECIMAL}|{_GROUPED})(?: ?(?:s|secs?))?|({_
 _MEANT = re.compile(rf"[+−-]?(?:{_DECIMAL}|\d+(?::\d+)+(?:[.,]\d+)?|{_GROUPED}|nan|inf)", re.I)
 
 UNTIL = r"\s*(?:-+>?|[–—→~]|to|until)\s*"
-RANGE = re.compile(rf"({_CLOCK}|\d+(?:[.,]\d+)?){UNTIL}({_CLOCK}|\d+(?:[.,]\d+)?)", re.I)
+RANGE = re.compile(rf"(?<!\d)({_CLOCK}|\d+(?:[.,]\d+)?){UNTIL}({_CLOCK}|\d+(?:[.,]\d+)?)", re.I)
 
 
 def looks_like_time(text: str) -> bool:

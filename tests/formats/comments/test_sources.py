@@ -197,6 +197,7 @@ THREAD = {
         "id,timestamp,text\na,1704067200,drop at 1:05\n",
         "author,comment\nann,drop at 1:05\n",
         "timestamp,body\n65000,drop\n",
+        "timestamp;body\n6.5E+04;drop\nNaN;drop\n",
         "timestamp,body\n1:05,drop\n",
         "timestamp,text\n65,drop\n",
         "urn;timestamp;body\nu1;65000.0;drop\nu1;65000.0;drop\nu2;;drop\nu3;-1;drop\n",

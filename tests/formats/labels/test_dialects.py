@@ -85,6 +85,7 @@ def test_saved_again_by_a_spreadsheet(read, inputs, name, delimiter, mark):
         "form\t\t00:00:46.500\t46.5\t00:01:01.500\t61.5\t00:00:15.000\t15.0\tbuild\n"
         "form\t\t00:01:01.500\t61.5\t00:01:01.500\t61.5\t00:00:00.000\t0.0\tdrop\n",
         "form\tAnn\t46.5\t46500\t61.5\t61500\tbuild\nform\tAnn\t61.5\t61500\t61.5\t61500\tdrop\n",
+        "My export\nform\t\t46.5\t61.5\t15.0\tbuild\nform\t\t61.5\t61.5\t0.0\tdrop\n",
         "form\t\t46500\t61500\t15000\tbuild\nform\t\t61500\t61500\t0\tdrop\n",
         "Begin Time - msec\tEnd Time - msec\tform\n46500\t61500\tbuild\n61500\t61500\tdrop\n",
         "Tier\tBegin Time - ss.msec\tDuration - ss.msec\tAnnotation\n"

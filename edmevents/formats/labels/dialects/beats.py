@@ -42,7 +42,7 @@ def read(file: LabelFile) -> Table:
 def _counts(shape: Shape) -> bool:
     """Whether the second column goes 3, 4, 1, 2; or, with the bar in front, 1.3, 1.4, 2.1."""
     numbers = shape.seconds(1)
-    if shape.decimals(1) == 1 and (numbers % 1 > 0).all():
+    if shape.has_decimals(1, 1) and (numbers % 1 > 0).all():
         steps = np.diff(numbers).round(1)
         new_bar = (np.diff(numbers // 1) == 1) & ((numbers[1:] % 1).round(1) == 0.1)
         return len(numbers) > 2 and bool(((steps == 0.1) | new_bar).all())

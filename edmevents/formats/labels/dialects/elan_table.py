@@ -56,6 +56,9 @@ def read(file: LabelFile) -> Table:
     for i in reversed(range(first + forms * quantities, len(shape.kinds))):
         columns["track" if shape.kinds[i] == "f" else "label"] = shape.columns[i]
     table = replace(shape.table, columns=columns)
+    titles = next(row for row, start in enumerate(columns["start"]) if start)
+    if not any(columns["end"][:titles]):
+        table = table.take(range(titles, len(table)))
     if shape.kinds[first] == shape.kinds[first + forms] == "n" and table.times("end").max() >= 1000:
         return table.in_seconds("start", "start", 1000).in_seconds("end", "end", 1000)
     return table
@@ -64,7 +67,7 @@ def read(file: LabelFile) -> Table:
 def _times(file: LabelFile) -> tuple[int, int, int] | None:
     """The first column of times, the forms of each, and whether there are 2 or 3 of them."""
     shape = file.shape
-    if shape.table.delimiter == " " or not (match := re.match("ww?([nt]{2,})", shape.kinds)):
+    if shape.table.delimiter == " " or not (match := re.match("ww?([ntm]{2,})", shape.kinds)):
         return None
     first, count = match.start(1), len(match[1])
     for forms, quantities in ((3, 3), (2, 3), (3, 2), (2, 2), (1, 3), (1, 2)):
@@ -76,13 +79,19 @@ def _times(file: LabelFile) -> tuple[int, int, int] | None:
 
 def _agree(shape: Shape, first: int, forms: int, quantities: int) -> bool:
     times = [shape.seconds(first + i * forms) for i in range(quantities)]
-    if quantities == 3 and not np.allclose(times[1] - times[0], times[2], rtol=0, atol=SLACK):
+    if quantities == 3 and not _same(times[1] - times[0], times[2]):
         return False
     return all(
-        any(np.allclose(shape.seconds(first + i * forms + form), time * unit) for unit in (1, 1000))
+        any(_same(shape.seconds(first + i * forms + form) / unit, time) for unit in (1, 1000))
         for i, time in enumerate(times)
         for form in range(1, forms)
     )
+
+
+def _same(these: np.ndarray, those: np.ndarray) -> bool:
+    """Whether the times agree wherever both are sound. Reading names the cells that are not."""
+    gaps = abs(these - those)
+    return bool((gaps <= SLACK).any() and not (gaps > SLACK).any())
 
 
 def _by_header(table: Table) -> Table:

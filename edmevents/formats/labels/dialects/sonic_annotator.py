@@ -24,7 +24,7 @@ def fit(file: LabelFile) -> Fit:
         return Fit.NO
     time, numbers = match.start(2), len(match[2])
     if match[1] and "" in shape.sample(0) and shape.columns[0][0]:
-        return Fit.CERTAIN if shape.decimals(time) == _DECIMALS else Fit.POSSIBLE
+        return Fit.CERTAIN if _is_exact(shape, time) else Fit.POSSIBLE
     if numbers == 1 or "" in shape.sample(time + 1):
         return Fit.IF_NAMED  # which other dialects read
     if _is_exact(shape, time):
@@ -73,7 +73,7 @@ def _fit_with_exact_times(shape: Shape, time: int, numbers: int, *, labelled: bo
 
 
 def _is_exact(shape: Shape, column: int) -> bool:
-    return shape.decimals(column) == _DECIMALS
+    return shape.has_decimals(column, _DECIMALS)
 
 
 def _durations_tile(shape: Shape, time: int) -> bool:

@@ -52,9 +52,9 @@ def _fit_as_instants(shape: Shape) -> Fit:
 
 
 def _fit_as_regions(shape: Shape) -> Fit:
-    decimals = shape.decimals(0)
-    if decimals in _DECIMALS and shape.decimals(2) == decimals != shape.decimals(1):
-        return Fit.CERTAIN
+    for count in _DECIMALS:
+        if [shape.has_decimals(column, count) for column in range(3)] == [True, False, True]:
+            return Fit.CERTAIN
     has_text = not re.fullmatch("[nt]+", shape.kinds)
     if not has_text and (len(shape.table.columns) == 3 or shape.kinds[2] == "n"):
         return Fit.IF_NAMED

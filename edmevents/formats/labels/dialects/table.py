@@ -52,7 +52,8 @@ def read(file: LabelFile) -> Table:
 
 def _ranges(cells: list[str]) -> dict[str, list[str]]:
     """Starts and ends, if a column of times has cells such as `2:00 - 2:30`."""
-    if not re.search(r"\d\s*[-–—t]", "\n".join(cells)):
+    joined = "".join(cells)
+    if not any(mark in joined for mark in "-–—t"):
         return {}
     pairs = [m.groups() if (m := RANGE.fullmatch(cell)) else (cell, "") for cell in cells]
     return {"start": [start for start, _ in pairs], "end": [end for _, end in pairs]}

@@ -84,21 +84,18 @@ def _is_regular(table: Table) -> bool:
     if table.delimiter == " " or not len(table):
         return not len(table)
     columns = list(table.columns.values())
-    if all(map(looks_like_time, columns[0][:3])) and not RANGE.search(
-        "\n".join(columns[0][:SAMPLE])
-    ):
+    if "".join(columns[0][:SAMPLE]).replace(".", "").isdigit():  # the quick answer for most
         return True
     rows = list(zip(*(column[:SAMPLE] for column in columns), strict=True))
-    apart = [any(map(looks_like_time, row)) for row in rows]
-    ranged = any(
-        any(map(RANGE.fullmatch, row)) for row, ok in zip(rows, apart, strict=True) if not ok
-    )
-    return any(apart) and not ranged
+    untimed = [row for row in rows if not any(map(looks_like_time, row))]
+    return len(untimed) < len(rows) and not any(RANGE.fullmatch(c) for row in untimed for c in row)
 
 
 def _texts(file: LabelFile, most: int = -1) -> list[tuple[int, str]]:
     lines = file.text.split("\n", most)
-    texts = enumerate((line.strip(' \t,;"') for line in lines[: most if most > 0 else None]), 1)
+    texts = enumerate(
+        (line.strip(' \t,;"')[: _LONGEST + 1] for line in lines[: most if most > 0 else None]), 1
+    )
     total = file.table.places[-1] if len(file.table) else 0  # below which only a row of sums lies
     return [(n, text) for n, text in texts if text and text[0] not in "#`\\" and n <= total]
 
@@ -122,7 +119,7 @@ def _without_indices(texts: list[str]) -> list[str]:
 
 def _numbered_names(texts: list[str]) -> list[int]:
     """The length of each line's name, if names are counted as in Drop 1, Build 1, Drop 2."""
-    matches = [_NUMBERED_NAME.match(text[:_LONGEST]) for text in texts]
+    matches = [_NUMBERED_NAME.match(text) for text in texts]
     seen: Counter[str] = Counter()
     for match in filter(None, matches):
         seen[match[1].casefold()] += 1
@@ -142,7 +139,11 @@ def _line(number: int, text: str, skip: int, *, listed: bool) -> _Line | None:
     right = _JOINT_AFTER.sub("", after, count=1)
     joints = before[len(left) :] + after[: len(after) - len(right)]
     marks = joints + re.sub(r"[\d:.,]|e[+-]", "", span[0])
-    evidence = Fit.CERTAIN if listed or marks.strip() else _by_numbers(span, left, right, skip)
+    evidence = (
+        Fit.CERTAIN
+        if listed or marks.strip(" \t" if ":" in span[0] else " \t,;")
+        else _by_numbers(span, left, right, skip)
+    )
     return _Line(number, span[1], span[2] or "", f"{left} {right}".strip(), evidence)
 
 

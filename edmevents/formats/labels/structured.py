@@ -1,5 +1,0 @@
-"""Moved to `dialects/`."""
-
-from edmevents.formats import to_json
-
-__all__ = ["to_json"]
