@@ -24,7 +24,7 @@ from edmevents.formats import read_events
 from edmevents.formats.comments.keywords import Keywords
 from edmevents.formats.comments.sources import read_comments
 from edmevents.formats.labels.choosing import parse_wish
-from edmevents.formats.reading import SIDE_EXTENSIONS
+from edmevents.formats.reading import likeliest_first
 from edmevents.formats.tables.text import json_values, read_text
 
 _ARCHIVES = frozenset({".z01", ".zip"})
@@ -76,8 +76,9 @@ def import_corpus(
     found.add_records([path for path in files if path.suffix.lower() == ".mat"])
     taken = {path.resolve() for path in forced}
     texts = [p for p in files if p.suffix.lower() != ".mat" and p.resolve() not in taken]
+    likely = likeliest_first(texts)
+    texts = [path for path in given if path in texts and path not in likely] + likely
     label_files, comment_files = sort_files(texts, found.fail)
-    label_files.sort(key=lambda path: path.suffix.lower() in SIDE_EXTENSIONS)  # the first is read
     found.add_files(label_files, comment_files + forced)
 
     used = manifest["track"].isin([*found.labels, *found.comments])

@@ -30,7 +30,8 @@ from edmevents.formats.names import UNLABELLED, edm_labels, short_names
 from edmevents.formats.tables.text import read_text
 
 # These often lie beside a track's labels: as its beats, its lyrics, or the source of an export.
-SIDE_EXTENSIONS = frozenset({".beats", ".eaf", ".rttm", ".srt", ".svl", ".textgrid", ".vtt"})
+_BEATS_AND_LYRICS = frozenset({".beats", ".srt", ".vtt"})
+_SIDE_EXTENSIONS = _BEATS_AND_LYRICS | {".eaf", ".rttm", ".svl", ".textgrid"}
 
 _OTHER_XML = r"<\?xml(?![\s\S]*<(?:ANNOTATION_DOCUMENT|sv>))|<NML|<DJ_PLAYLISTS"
 _EXPORT = re.compile(rf"\s*(?:{_OTHER_XML}|(?:.*\n){{1,4}}\s*TRACK 01 AUDIO)")
@@ -83,6 +84,12 @@ def read_detections(
     return Detections(events, pd.DataFrame(facts or {"track": []}), grids=grids)
 
 
+def likeliest_first(paths: Sequence[Path]) -> list[Path]:
+    """The files of a corpus, of which a track gets the first. Beats and lyrics count only alone."""
+    others = [path for path in paths if path.suffix.lower() not in _BEATS_AND_LYRICS]
+    return sorted(others or paths, key=lambda path: path.suffix.lower() in _SIDE_EXTENSIONS)
+
+
 @dataclass
 class _Reader:
     """Reads each file once, since it may be a pipe, and keeps what it says about its tracks."""
@@ -120,7 +127,7 @@ class _Reader:
 
     def _folder(self, folder: Path) -> pd.DataFrame:
         paths = files_below(folder, LABEL_EXTENSIONS)
-        beside = [path for path in paths if path.suffix.lower() in SIDE_EXTENSIONS]
+        beside = [path for path in paths if path.suffix.lower() in _SIDE_EXTENSIONS]
         files = self._files(sorted(set(paths).difference(beside)) if beside else paths)
         if beside:
             files = dict(sorted((files | self._files(_of_other_tracks(beside, files))).items()))

@@ -159,3 +159,31 @@ def test_sources_that_give_nothing(folder, tmp_path, files, message):
     with pytest.raises(FormatError, match=message):
         import_corpus(folder(files), tmp_path / "o")
     assert not (tmp_path / "o").exists()
+
+
+def test_files_of_raven_and_all_in_one(folder, inputs, tmp_path):
+    raven = (inputs / "labels" / "raven-species.txt").read_text()
+    source = folder({"a.wav": None, "a.Table.1.selections.txt": raven}, "birds")
+    (track,) = import_corpus(source, tmp_path / "o").tracks
+    assert rows(track.labels) == [("owl", 1.5, 2.5), ("wren", 8.5, 9.5)]
+    analysed = (inputs / "labels" / "allin1.json").read_text()
+    done = import_corpus(folder({"a.wav": None, "a.json": analysed}, "struct"), tmp_path / "p")
+    assert done.origin == Origin("all-in-one", "model", "")
+
+
+def test_beats_and_lyrics_are_labels_only_alone_or_when_named(folder, tmp_path):
+    lyrics = "WEBVTT\n\n00:01.000 --> 00:02.000\nla\n"
+    files = {"a.wav": None, "a.beats": "0.5\t1\n", "a.en.vtt": lyrics, "a.txt": "3\t4\tdog\n"}
+    source = folder(files)
+    done = import_corpus(source, tmp_path / "o")
+    assert (rows(done.tracks[0].labels), done.failures) == ([("dog", 3, 4)], [])
+    done = import_corpus([source, source / "a.beats"], tmp_path / "p")
+    assert rows(done.tracks[0].labels) == [("event", 0.5, 0.5)]
+
+
+def test_the_columns_can_be_named(folder, tmp_path):
+    source = folder({"a.wav": None, "a.txt": "3\t1\tdog\n"})
+    (track,) = import_corpus(source, tmp_path / "o", dialect="start,duration,label").tracks
+    assert rows(track.labels) == [("dog", 3, 4)]
+    with pytest.raises(UsageError, match="unknown dialect"):
+        import_corpus(source, tmp_path / "p", dialect="ravn")
