@@ -8,7 +8,7 @@ from edmevents.errors import FormatError, UsageError, some, unknown, warn
 from edmevents.formats.labels.columns import Columns, parse_columns
 from edmevents.formats.labels.dialects import DIALECTS, jams, native, table
 from edmevents.formats.labels.file import Dialect, Fit, LabelFile
-from edmevents.formats.labels.rows import NotLabelsError, Rows, checked_rows, remark
+from edmevents.formats.labels.rows import TIER, NotLabelsError, Rows, checked_rows, remark
 from edmevents.formats.labels.shape import KINDS
 from edmevents.formats.tables.table import Table
 
@@ -114,7 +114,7 @@ def _no_events(file: LabelFile) -> Table:
 
 
 def _finished(cells: Table, tier: str) -> Rows:
-    if "tier" in cells.columns:
+    if TIER in cells.columns:
         cells = _of_tier(cells, tier)
     rows = checked_rows(cells)
     remark(cells, rows)
@@ -123,7 +123,7 @@ def _finished(cells: Table, tier: str) -> Rows:
 
 def _of_tier(cells: Table, wanted: str) -> Table:
     """The rows of one tier, or of all. An event with no text is called as its tier is."""
-    tiers = cells.columns["tier"]
+    tiers = cells.columns[TIER]
     names = dict.fromkeys(tiers)
     if wanted and wanted not in names:
         raise FormatError(f"{cells.path}: no events in a tier '{wanted}', but in {some(names)}")

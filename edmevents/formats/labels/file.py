@@ -94,5 +94,5 @@ class Dialect(Protocol):
     def read(self, file: LabelFile) -> Table:
         """The events of a file that fits, in columns called as in `rows.NAMES`.
 
-        A column `tier` lets the user choose among them. Any other is left out.
+        A column `rows.TIER` lets the user choose among them. Any other is left out.
         """

@@ -44,7 +44,7 @@ def _unknown_texts(records: list[Record]) -> dict[str, list[str]]:
     known = known_columns(keys, NAMES)
     others = [key for i, key in enumerate(keys) if i not in known]
     return {
-        key: [str(record.get(key, "")) for record in records]
+        key.lower(): [str(record.get(key, "")) for record in records]
         for key in others
         if isinstance(records[0][key], str)
     }

@@ -28,6 +28,7 @@ NAMES = {
     "confidence": ("score", "probability", "prob"),
     "certainty": (),
 }
+TIER = "Tier"  # the column of a file's layers; unknown headings are in lower case, so none is this
 _DAY = 24 * 3600
 _UNSURE = {
     **dict.fromkeys(("", "sure", "certain", "yes", "true", "1"), False),

@@ -87,7 +87,8 @@ def shape_of(table: Table) -> Shape:
     shape = Shape(table, columns, kinds)
     start = 1 if shape.has_numbers_for_names() else len(kinds) - len(kinds.lstrip("wf"))
     if _START_END_LABEL.match(kinds, start) and _align(columns, start):
-        return replace(shape, kinds="".join(map(_kind, columns)))
+        columns = list(filter(any, columns))
+        return Shape(table, columns, "".join(map(_kind, columns)))
     return shape
 
 

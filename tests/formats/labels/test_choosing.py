@@ -25,6 +25,8 @@ pytestmark = pytest.mark.filterwarnings("error")
         ("0.5 1\n1.0 2\n1.5 3\n", "beats", "audacity"),
         ("1.100,250\n2.200,500\n", "audacity", "times"),
         ("Drop 1 61.5\nDrop 2 150.0\n", "typed", "label-first"),
+        ("61.5 808 solo\n90.0 outro\n", "typed", "audacity"),
+        ("46.5 60 build\n61.5 drop\n", "audacity", "typed"),
         ("build 46 1:01\n", "label-first", "typed"),
         ("1,46.5,61.5,build\n2,61.5,70.5,drop\n", "numbered", "sonic-visualiser"),
         ("1.5,2.5,0.9,dog\n3.5,4.5,0.8,cat\n", "audacity", "sonic-visualiser"),

@@ -139,6 +139,8 @@ def test_a_build_and_a_drop(read, text):
             [("x", "A", 1, 2), ("x", "B", 2, 5)],
         ),
         ("WEBVTT\n\n00:01.000 --> 00:02.000\nR&amp;B\n2\n", [("x", "R&B 2", 1, 2)]),
+        (RAVEN + "Call type\n1\tS\t1\t1\t2\t3\n", [("x", "3", 1, 2)]),
+        (RAVEN + "Annotation\tTier\n1\tS\t1\t1\t2\towl\tb\n", [("x", "owl", 1, 2)]),
         ("WEBVTT\n", [("x",)]),
         (RAVEN + "Annotation\n", [("x",)]),
         (

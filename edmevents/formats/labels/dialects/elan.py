@@ -7,6 +7,7 @@ import numpy as np
 
 from edmevents.errors import FormatError
 from edmevents.formats.labels.file import Fit, LabelFile
+from edmevents.formats.labels.rows import TIER
 from edmevents.formats.tables.markup import parse_xml
 from edmevents.formats.tables.table import Table
 
@@ -28,7 +29,7 @@ def read(file: LabelFile) -> Table:
     except (KeyError, ValueError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise FormatError(f"{file.path}: a broken ELAN file: {cause}") from error
-    return Table.from_rows(file.path, ("tier", "start", "end", "label"), rows, "annotation")
+    return Table.from_rows(file.path, (TIER, "start", "end", "label"), rows, "annotation")
 
 
 def _annotations(root: Element) -> Iterator[tuple[str, str, str, str]]:

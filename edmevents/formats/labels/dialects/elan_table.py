@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from edmevents.formats.labels.file import Fit, LabelFile
+from edmevents.formats.labels.rows import TIER
 from edmevents.formats.labels.shape import SLACK, Shape
 from edmevents.formats.tables.table import Table, parse_table
 from edmevents.formats.tables.totals import without_total
@@ -51,7 +52,7 @@ def read(file: LabelFile) -> Table:
         return _by_header(without_total(parse_table(file.text, file.path, _NAMES)))
     first, forms, quantities = found
     shape = file.shape
-    columns = {"tier": shape.columns[0], "start": shape.columns[first]}
+    columns = {TIER: shape.columns[0], "start": shape.columns[first]}
     columns |= {"end": shape.columns[first + forms], "label": [""] * len(shape.table)}
     for i in reversed(range(first + forms * quantities, len(shape.kinds))):
         columns["track" if shape.kinds[i] == "f" else "label"] = shape.columns[i]
@@ -106,10 +107,10 @@ def _by_header(table: Table) -> Table:
         known["label"] = (
             cells["label" if "label" in cells else texts[0]] if texts else [""] * len(table)
         )
-        tiers = {"tier": cells["tier"]} if "tier" in cells else {}
+        tiers = {TIER: cells["tier"]} if "tier" in cells else {}
         return replace(table, columns=known | tiers, has_header=False)
     notes = [(row, tier) for row in range(len(table)) for tier in texts if cells[tier][row]]
     table = replace(table, columns=known).take([row for row, _ in notes])
-    table.columns["tier"] = [tier for _, tier in notes]
+    table.columns[TIER] = [tier for _, tier in notes]
     table.columns["label"] = [cells[tier][row] for row, tier in notes]
     return table

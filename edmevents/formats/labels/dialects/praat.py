@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from edmevents.errors import warn
 from edmevents.formats.labels.file import Fit, LabelFile
+from edmevents.formats.labels.rows import TIER
 from edmevents.formats.tables.table import Table
 
 NAME = "praat"
@@ -35,7 +36,7 @@ def read(file: LabelFile) -> Table:
     events = [entry for entry in entries if entry[-1] or not entry[-2]]
     if not events and len(entries) > len({tier for _, tier, *_ in entries}):
         warn(f"{file.path}: it has boundaries, but no interval has a text, so there are no events")
-    return Table.from_rows(file.path, ("tier", "start", "end", "label"), events)
+    return Table.from_rows(file.path, (TIER, "start", "end", "label"), events)
 
 
 class _Tokens:

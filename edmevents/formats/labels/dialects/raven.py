@@ -85,16 +85,12 @@ def _in_file_time(table: Table) -> Table:
 
 
 def _labelled(table: Table) -> Table:
-    """The annotator names the columns of annotations, so the first with any text is taken."""
+    """The annotator names the columns of annotations, so the first of text or codes is taken."""
     if any(table.columns.get("label", ())):
         return table
-    texts = [
-        name
-        for name, cells in table.columns.items()
-        if name not in _NAMES
-        and not _MEASURED.fullmatch(name)
-        and any(cell and not looks_like_time(cell) for cell in cells)
-    ]
+    added = {n: c for n, c in table.columns.items() if not (n in _NAMES or _MEASURED.fullmatch(n))}
+    texts = [n for n, cells in added.items() if not all(map(looks_like_time, filter(None, cells)))]
+    texts = texts or [name for name, cells in added.items() if "".join(cells).isdigit()]
     if len(texts) > 1:
         warn(
             f"{table.path}: the labels are taken from '{texts[0]}', not from {some(texts[1:])}; "

@@ -45,8 +45,6 @@ def read(file: LabelFile) -> Table:
         columns |= _ranges(columns["start"])
     if "label" not in columns and {"tier", "text"} <= columns.keys():  # Praat's "Down to Table"
         columns["label"] = columns.pop("text")
-    elif "tier" in columns:
-        columns["tiers"] = columns.pop("tier")  # here, one more column that is not read
     return replace(table, columns=columns)
 
 

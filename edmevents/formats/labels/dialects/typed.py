@@ -60,7 +60,7 @@ def fit(file: LabelFile) -> Fit:
         return Fit.NO
     if any(is_file(word) for _, text in texts for word in text.split()):
         return Fit.IF_NAMED
-    return max(line.evidence for line in timed)
+    return max(_by_lone_numbers(timed), *(line.evidence for line in timed))
 
 
 def read(file: LabelFile) -> Table:
@@ -145,6 +145,17 @@ def _line(number: int, text: str, skip: int, *, listed: bool) -> _Line | None:
         else _by_numbers(span, left, right, skip)
     )
     return _Line(number, span[1], span[2] or "", f"{left} {right}".strip(), evidence)
+
+
+def _by_lone_numbers(lines: list[_Line]) -> Fit:
+    """Among points, `61.5 808 solo` is one more, above all if that end would pass the next."""
+    numbers = [re.match(r"\d{1,9}(?= \D)", line.label) for line in lines]
+    if all(numbers) or any(line.end or not re.fullmatch(_FRACTION, line.start) for line in lines):
+        return Fit.IF_NAMED
+    for number, later in zip(numbers, lines[1:], strict=False):
+        if number and int(number[0]) > float(later.start.replace(",", ".")):
+            return Fit.LIKELY
+    return Fit.POSSIBLE if any(numbers) else Fit.IF_NAMED
 
 
 def _by_numbers(span: re.Match[str], left: str, right: str, skip: int) -> Fit:
