@@ -80,6 +80,14 @@ def test_each_help_has_an_example(cli, command):
     assert re.search(rf"Examples?:\s+edmevents {' '.join(command)}", cli(*command, "--help").out)
 
 
+@pytest.mark.parametrize("group", [(), ("corpus",)])
+def test_the_overview_has_each_commands_line_whole(cli, group):
+    listed = " ".join(cli(*group, "--help").out.split())
+    for command in (command for command in commands(app) if command[:-1] == group):
+        line = cli(*command, "--help").out.split("\n\n")[1]
+        assert " ".join([command[-1], *line.split()]) in listed
+
+
 def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "edmevents", "--help"]
     done = subprocess.run(command, capture_output=True, text=True)

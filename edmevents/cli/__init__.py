@@ -6,6 +6,7 @@ import io
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -24,10 +25,12 @@ from edmevents.cli import (
     train,
     view,
 )
+from edmevents.cli.overview import Overview
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.version import VERSION
 
 app = typer.Typer(
+    cls=Overview,
     help="Find the drops, builds and breaks in electronic dance music.",
     epilog="Example: edmevents detect track.mp3",
     no_args_is_help=True,
@@ -36,17 +39,15 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(demo.demo)
-app.command()(detect.detect)
-app.command()(view.view)
-app.command()(convert.convert)
-app.command()(tag.tag)
-app.command()(train.train)
-app.command()(evaluate.evaluate)
-app.command()(experiment.experiment)
-app.command()(onsets.onsets)
-app.add_typer(corpus.app, name="corpus")
-app.command()(cache.cache)
+_GROUPS: dict[str, list[Callable[..., None]]] = {
+    "Mark your tracks": [detect.detect, view.view, tag.tag, convert.convert, onsets.onsets],
+    "Teach and measure": [train.train, evaluate.evaluate, experiment.experiment, demo.demo],
+    "Keep data": [cache.cache],
+}
+for title, commands in _GROUPS.items():
+    for command in commands:
+        app.command(rich_help_panel=title)(command)
+app.add_typer(corpus.app, name="corpus", cls=Overview, rich_help_panel="Keep data")
 
 
 def _print_version(asked: bool) -> None:
