@@ -66,6 +66,9 @@ class XmlTrack:
 def add_element(parent: Element, tag: str, before: str = "", /, **attributes: object) -> Element:
     """A new child after the last of its kind, or else ahead of any `before`, or else at the end."""
     element = Element(tag, {key: _xml_text(value) for key, value in attributes.items()})
+    if len(parent) and parent[-1].tag == tag:
+        parent.append(element)
+        return element
     place = next((i + 1 for i in reversed(range(len(parent))) if parent[i].tag == tag), None)
     if place is None:
         place = next((i for i, other in enumerate(parent) if other.tag == before), len(parent))

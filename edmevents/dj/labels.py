@@ -9,13 +9,12 @@ from unicodedata import normalize
 import pandas as pd
 
 from edmevents.dj.matching import on_disk
-from edmevents.dj.merging import find_entries, lead_seconds
+from edmevents.dj.merging import find_entries, lead_seconds, warn_uncorrected
 from edmevents.dj.placing import marks_of
 from edmevents.dj.programs import library_type, read_library
 from edmevents.dj.protocol import SECTION, Entry, Mark
 from edmevents.dj.seals import Ledger, Seals
 from edmevents.dj.serato import SeratoFile, can_hold_tags
-from edmevents.dj.timelines import warn_uncorrected
 from edmevents.errors import EdmEventsError, FormatError, some, warn
 from edmevents.events import Detections, event_table
 from edmevents.files import (

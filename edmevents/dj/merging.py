@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from edmevents.dj.cues import Plan
+from edmevents.dj.headers import read_header
 from edmevents.dj.matching import match, namesakes, on_disk
 from edmevents.dj.placing import marks_of, place
 from edmevents.dj.protocol import Entry, Library
 from edmevents.dj.seals import Ledger
-from edmevents.dj.timelines import read_header, warn_uncorrected
 from edmevents.errors import FormatError, some, warn
+
+_LOSSLESS = (".aif", ".aifc", ".aiff", ".flac", ".wav", ".wave")  # which start alike everywhere
 
 
 def find_entries(library: Library, wanted: Sequence[str]) -> list[list[Entry]]:
@@ -36,10 +38,21 @@ def written_since(original: Library, later: Library, files: Sequence[Path]) -> s
 
 def lead_seconds(entry: Entry, path: str = "") -> float | None:
     """How much later than ours an entry's times are; None if no file is at hand to tell."""
+    if entry.location.lower().endswith(_LOSSLESS):
+        return 0.0
     header = read_header(Path(path)) if path else None
     if header is None and (file := on_disk(entry.location)):
         header = read_header(file)
     return entry.program.lead(header) / header.rate if header else None
+
+
+def warn_uncorrected(files: Sequence[str], program: str) -> None:
+    """Say that `lead_seconds` could not tell for these files, if there are any."""
+    if names := [Path(file).name for file in files]:
+        warn(
+            f"no audio is at hand for {some(names, 'track')}, so times are not corrected for "
+            f"{program}'s decoder, and may be off by up to 51 ms"
+        )
 
 
 def merge(library: Library, plans: Sequence[Plan], kind: str, *, correct: bool) -> int:

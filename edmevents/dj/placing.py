@@ -83,7 +83,8 @@ def _on(line: TimeLine, plan: Plan) -> Plan:
     at = dict(zip(ours, line.times(ours), strict=True))
 
     def moved(cue: Cue) -> Cue:
-        return cue._replace(start=at[cue.start], length=at[cue.start + cue.length] - at[cue.start])
+        name, start, colour, rank, length = cue
+        return Cue(name, at[start], colour, rank, at[start + length] - at[start])
 
     return replace(
         plan,
@@ -156,7 +157,9 @@ class _Layout:
 
     def _missing(self, cues: Sequence[Cue], marks: Sequence[Mark]) -> list[Cue]:
         """The cues that would not double one of these marks of the user's."""
-        return [cue for cue in cues if not any(self._doubles(cue, mark) for mark in marks)]
+        for mark in marks:
+            cues = [cue for cue in cues if not self._doubles(cue, mark)]
+        return list(cues)
 
     def _doubles(self, cue: Cue, mark: Mark) -> bool:
         """A cue that was moved keeps its name; one that was renamed or renumbered, its place."""

@@ -11,15 +11,15 @@ from xml.etree.ElementTree import Element
 
 from edmevents.dj.collection import XmlCollection, XmlTrack, add_element, child, number
 from edmevents.dj.cues import Plan
+from edmevents.dj.headers import Header
 from edmevents.dj.protocol import NO_PAD, PLAYLIST, Mark, Program
-from edmevents.dj.timelines import Anchor, Header
+from edmevents.dj.timelines import Anchor
 from edmevents.errors import warn
 from edmevents.files import strip_extensions
 from edmevents.version import VERSION
 
 _MAX_PATH = 255
-_CUE, _LOOP = 0, 4
-_CHANNELS = "Red", "Green", "Blue"
+_CUE, _LOOP = "0", "4"
 
 
 def _lead(header: Header) -> int:
@@ -51,11 +51,13 @@ class RekordboxTrack(XmlTrack):
         return list(map(_mark, self.element.findall("POSITION_MARK")))
 
     def add(self, mark: Mark) -> None:
-        place = {"Type": _LOOP if mark.length else _CUE, "Start": f"{mark.start:.3f}"}
+        cue = add_element(self.element, "POSITION_MARK", Name=mark.name).attrib
+        cue.update(Type=_LOOP if mark.length else _CUE, Start=f"{mark.start:.3f}")
         if mark.length:
-            place["End"] = f"{mark.start + mark.length:.3f}"
-        colour = dict(zip(_CHANNELS, mark.colour or (), strict=False))
-        add_element(self.element, "POSITION_MARK", Name=mark.name, **place, Num=mark.pad, **colour)
+            cue["End"] = f"{mark.start + mark.length:.3f}"
+        cue["Num"] = str(mark.pad)
+        if mark.colour:
+            cue["Red"], cue["Green"], cue["Blue"] = map(str, mark.colour)
 
     def remove(self, mark: Mark) -> None:
         cues = self.element.findall("POSITION_MARK")

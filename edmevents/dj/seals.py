@@ -71,7 +71,7 @@ class Seals:
 
     def is_ours(self, mark: Mark) -> bool:
         """Whether we wrote this mark, just as it is."""
-        return self._has(_of_mark(mark if self._stored else mark._replace(colour=None)))
+        return self._has(_of_mark(mark, coloured=bool(self._stored)))
 
     def was_ours(self, mark: Mark) -> bool:
         """Whether this mark has the time and the pad of one that we wrote, as after renaming."""
@@ -89,7 +89,7 @@ class Seals:
         stored = sorted(seals.union(map(_of_mark, ours)))
         self._entry.set_record(" ".join([_VERSION, *stored]) if stored else "")
         if self._ledger:
-            self._ledger.add(self._track, seals | {_of_mark(m._replace(colour=None)) for m in ours})
+            self._ledger.add(self._track, seals | {_of_mark(m, coloured=False) for m in ours})
 
     def _has(self, seal: str) -> bool:
         if self._stored or not self._ledger:
@@ -97,8 +97,9 @@ class Seals:
         return self._ledger.has(self._track, seal)
 
 
-def _of_mark(mark: Mark) -> str:
-    return _seal(f"{mark.start:.3f} {mark.pad} {mark.length:.3f} {mark.colour} {mark.name}")
+def _of_mark(mark: Mark, *, coloured: bool = True) -> str:
+    name, start, pad, length, colour = mark
+    return _seal(f"{start:.3f} {pad} {length:.3f} {colour if coloured else None} {name}")
 
 
 def _of_place(mark: Mark) -> str:

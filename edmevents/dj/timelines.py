@@ -5,113 +5,19 @@ delay. Each program keeps some of that delay, so the same kick lies up to 51 ms 
 """
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 from typing import NamedTuple
 
-import av
 import numpy as np
 
-from edmevents.audio.containers import default_stream, open_container, parts_of
-from edmevents.audio.spans import Span
 from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
-from edmevents.errors import some, warn
 
-_LOSSLESS = frozenset({".aif", ".aifc", ".aiff", ".flac", ".wav", ".wave"})
 _SAME_BEAT = 0.07  # seconds: the usual tolerance of beat tracking, and more than any usual delay
 _AGREEING = 0.9  # the share of beats that two grids must have in common
-_LONGEST_FRAME = 1441  # bytes of MP3: 320 kbit/s at 32 kHz
-# A frame's header, at most 34 bytes of checksum and side information, and the name of the tag.
-_INFO_FRAME = re.compile(rb"\xff.{3,37}(?:Xing|Info|VBRI)", re.DOTALL)
-_LAME_CHECKSUM = 34  # its place in the LAME tag
 _TEMPI = 20, 1000  # a library's grid outside these is damaged,
 _LATEST = 86400  # as is one that starts later than this
-
-
-class Header(NamedTuple):
-    """How an audio file begins. Lengths are in samples.
-
-    Attributes:
-        container: FFmpeg's name for it, such as "mp3", "mov" or "flac".
-        rate: Samples a second.
-        trimmed: The delay that our decoder drops.
-        frame: The length of an MP3 frame; 0 for any other codec.
-        info_frame: Whether the first MP3 frame is a Xing, Info or VBRI header, which we skip.
-        lame: Whether that has a LAME tag with the right checksum.
-    """
-
-    container: str
-    rate: int
-    trimmed: int = 0
-    frame: int = 0
-    info_frame: bool = False
-    lame: bool = False
-
-    @property
-    def undecoded(self) -> int:
-        """All that an MP3 holds before our first sample. A naive decoder plays it."""
-        return self.frame + self.trimmed if self.info_frame else 0
-
-
-def read_header(path: Path) -> Header | None:
-    """The header of an audio file, or None if that is not at hand or cannot be read."""
-    try:
-        if not path.is_file():
-            return None
-        with path.open("rb") as file:
-            sound = Span(file).trimmed()
-            if sound.at(0, 1) == b"\xff":  # a frame at once, which spares a walk through an MP3
-                return _header_of(sound)
-            return _header_of(parts_of(file)[0].span)
-    except (OSError, av.FFmpegError, StopIteration):
-        return None
-
-
-def _header_of(sound: Span) -> Header | None:
-    with open_container(sound) as container:
-        stream = default_stream(container)
-        if stream is None or not (stream.rate and stream.time_base):
-            return None
-        name, rate = container.format.name.partition(",")[0], stream.rate
-        first = next(container.demux(stream))
-        trimmed = round(((stream.start_time or 0) - (first.pts or 0)) * stream.time_base * rate)
-    if name != "mp3":
-        return Header(name, rate, max(trimmed, 0) if name == "mov" else 0)
-    skipped = sound.at(0, min(first.pos or 0, _LONGEST_FRAME))
-    has_info = _INFO_FRAME.match(skipped) is not None
-    frame = 1152 if rate >= 32000 else 576
-    return Header(name, rate, trimmed, frame, has_info, has_info and _has_lame_tag(skipped))
-
-
-def _has_lame_tag(frame: bytes) -> bool:
-    """Whether LAME's tag is there, with the CRC-16 of all that stands before it in the frame."""
-    if (start := frame.find(b"LAME")) < 0:
-        return False
-    end, checksum = start + _LAME_CHECKSUM, 0
-    for byte in frame[:end]:
-        checksum = checksum >> 8 ^ _CRC_STEPS[(checksum ^ byte) & 0xFF]
-    return frame[end : end + 2] == checksum.to_bytes(2)
-
-
-def _crc_step(value: int) -> int:
-    for _ in range(8):
-        value = value >> 1 ^ (0xA001 if value & 1 else 0)
-    return value
-
-
-_CRC_STEPS = [_crc_step(byte) for byte in range(256)]
-
-
-def warn_uncorrected(files: Sequence[str], program: str) -> None:
-    """Say that the headers of these files could not be read, where that makes a difference."""
-    if lossy := [Path(file).name for file in files if Path(file).suffix.lower() not in _LOSSLESS]:
-        warn(
-            f"no audio is at hand for {some(lossy, 'track')}, so times are not corrected for "
-            f"{program}'s decoder, and may be off by up to 51 ms"
-        )
 
 
 class Anchor(NamedTuple):

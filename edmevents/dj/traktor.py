@@ -115,9 +115,10 @@ class TraktorEntry(XmlTrack):
         element.attrib.update(BPM=f"{tempo:.6f}", BPM_QUALITY="100.000000")
 
     def _add_cue(self, mark: Mark, kind: str) -> Element:
-        place = {"START": f"{mark.start * 1000:.6f}", "LEN": f"{mark.length * 1000:.6f}"}
-        cue = {"NAME": mark.name, "DISPL_ORDER": 0, "TYPE": kind, **place, "REPEATS": -1}
-        return add_element(self.element, "CUE_V2", **cue, HOTCUE=mark.pad)
+        cue = add_element(self.element, "CUE_V2", NAME=mark.name)
+        cue.attrib.update(DISPL_ORDER="0", TYPE=kind, START=f"{mark.start * 1000:.6f}")
+        cue.attrib.update(LEN=f"{mark.length * 1000:.6f}", REPEATS="-1", HOTCUE=str(mark.pad))
+        return cue
 
 
 def _mark(cue: Element) -> Mark:

@@ -3,6 +3,8 @@ from pathlib import Path
 import pytest
 
 from edmevents.dj.programs import read_library
+from tests.dj.making import kicks, pads, tone
+from tests.encoding import encode
 
 
 @pytest.fixture
@@ -47,6 +49,29 @@ def test_our_json_brings_its_paths_and_tempi(convert, stored):
     entry = min(read_library("x.nml").entries(), key=lambda entry: entry.location)
     assert entry.location.endswith("/music/=été.mp3")
     assert ("4 bars to Drop 1", 54.0, 1) in [mark[:3] for mark in entry.marks()]
+
+
+def test_bars_are_counted_whenever_the_audio_is_at_hand(convert):
+    encode(Path("b.flac"), kicks(), 48000)
+    Path("b.txt").write_text("23.0\t23.0\tdrop\n")  # beat 48 is at 23.04
+    Path("elsewhere").mkdir()
+    Path("elsewhere/b.txt").write_text("23.0\t23.0\tdrop\n")
+    for line in ("b.txt", "elsewhere/b.txt --audio b.flac", "elsewhere/b.txt --merge 5.xml"):
+        out = f"{len(line)}.xml"
+        assert convert(f"{line} -o {out} --bars-before 8").err == ""
+        assert pads(out)[0] == ("8 bars to Drop 1", pytest.approx(16 * 60 / 125, abs=0.015))
+
+
+def test_labels_saved_from_the_page_bring_their_audio_tempo_and_grid(convert, stored):
+    Path("music").mkdir()
+    audio = tone(Path("music/track.wav").absolute())
+    saved = (stored / "page-labels-v2.csv").read_text("utf-8")
+    Path("labels.csv").write_text(saved.replace("/music/track.wav", str(audio)), "utf-8")
+    assert convert("labels.csv -o x.xml --pads start,build,drop,outro").err == ""
+    (entry,) = read_library("x.xml").entries()
+    assert (entry.location, entry.element.get("Artist")) == (str(audio), "Näme, The")
+    assert entry.grid() == [(0.25, 120, 1), (16.25, 128, 1)]
+    assert pads("x.xml") == {0: ("Start", 0.25), 1: ("Build 1", 6.25), 3: ("Outro", 26.25)}
 
 
 def test_a_broken_file_in_a_folder_does_not_end_the_rest(convert):

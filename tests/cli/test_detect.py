@@ -6,13 +6,17 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from edmevents.api import detecting
+from edmevents.audio.tags import Tags
+from edmevents.beatgrid import BeatGrid, Piece
 from edmevents.errors import AudioError
 from edmevents.events import Prediction, event_table
 from edmevents.formats import read_events
-from tests.dj.making import marks
+from tests.dj.making import kicks, marks
+from tests.encoding import encode
 
 HEADER = "track,label,start,end,confidence\n"
 EVENTS = "{0},build,46.5,61.5,0.6\n{0},drop,61.5,61.5,0.7\n{0},drop,120.0,120.0,0.9\n"
@@ -36,7 +40,11 @@ class Scripted:
         )
         if script == "silent":
             return Prediction(events[:0], 2.0)
-        return Prediction(events[events["confidence"] >= (threshold or 0)], 180.0, {"tempo": 128.0})
+        events = events[events["confidence"] >= (threshold or 0)]
+        if script == "steady":
+            grid = BeatGrid((Piece(0.5, 120.0, 1, 359),))
+            return Prediction(events, 180.0, {"tempo": 120.0, "outro": 160.5}, grid)
+        return Prediction(events, 180.0, {"tempo": 128.0})
 
 
 @pytest.fixture
@@ -78,6 +86,27 @@ def test_a_terminal_gets_a_table(detect, monkeypatch):
         ["b", "no", "events"],
     ]
     assert detect("music --format csv").out.startswith(HEADER)
+
+
+def test_the_table_counts_bars_and_names_the_artist(detect, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setattr(detecting, "read_tags", lambda path: Tags("Kölsch", "Grey"))
+    Path("music/a.mp3").write_text("steady")
+    assert re.sub("\x1b.*?m", "", detect("music/a.mp3").out).splitlines() == [
+        "track            label   start     end   bar   bars  confidence  tempo   outro",
+        "a                build  0:46.5  1:01.5    24  7 2/4        0.60  120.0  2:40.5",
+        "  Kölsch - Grey  drop   1:01.5          31.3               0.70",
+        "                 drop   2:00.0          60.4               0.90",
+    ]
+
+
+def test_beats_with_a_detector_that_finds_none(detect, detector, monkeypatch):
+    monkeypatch.setattr(detector, "predict", lambda *_: Prediction(event_table(), 30.0))
+    encode(Path("kicks.flac"), kicks(), 48000)
+    assert detect("kicks.flac --format beats -o beats/").status == 0
+    times, numbers = np.loadtxt("beats/kicks.beats", delimiter="\t").T
+    assert np.diff(times) == pytest.approx(60 / 125, abs=0.002)
+    assert set(numbers) == {1, 2, 3, 4}
 
 
 def test_threshold_and_top(detect):

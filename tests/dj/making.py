@@ -43,6 +43,13 @@ def tone(path, **options):
     return encode(path, [samples, samples], RATE, **{"out_rate": RATE, **options})
 
 
+def kicks():
+    """Half a minute at 48 kHz, with a kick on each beat at 125 BPM, from zero on."""
+    since = np.arange(30 * 48000) / 48000 % (60 / 125)
+    click = np.random.default_rng(0).normal(size=len(since)) * np.exp(-150 * since)
+    return 0.6 * np.sin(2 * np.pi * 60 * since) * np.exp(-15 * since) + 0.1 * click
+
+
 def each_kind(folder):
     """A file for each row of the table of time lines, by name."""
     files = [tone(folder / name) for name in ("a.wav", "a.aiff", "a.flac", "lavc.mp3", "aac.m4a")]

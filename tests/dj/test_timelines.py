@@ -1,14 +1,16 @@
 import shutil
 
+import av
 import pytest
 
 from edmevents import write_events
 from edmevents.beatgrid import BeatGrid, Piece
+from edmevents.dj.headers import read_header
 from edmevents.dj.programs import read_library
 from edmevents.dj.serato import SERATO
-from edmevents.dj.timelines import Anchor, TimeLine, read_header, time_line
+from edmevents.dj.timelines import Anchor, TimeLine, time_line
 from edmevents.errors import EdmEventsWarning
-from tests.dj.making import GRID, edit, mixxx_library, pads, result
+from tests.dj.making import GRID, edit, mixxx_library, pads, result, tone
 
 # Samples to add: the table of docs/dj-programs.md.
 PROGRAMS = "rekordbox", "traktor", "mixxx", "serato"
@@ -44,6 +46,21 @@ def test_each_cell_of_the_table(tmp_path, kinds, name, program):
     start, tempo, number = entry.grid()[0]
     assert tempo == 120
     assert start + (1 - number) % 4 * 0.5 == pytest.approx(0.5 + lead, abs=0.0006)
+
+
+def test_the_delay_that_we_read_is_what_the_decoder_drops(kinds, inputs, tmp_path):
+    slow = tone(tmp_path / "mpeg-2.mp3", out_rate=22050)
+    for file in (
+        slow,
+        inputs / "vbr-no-header.mp3",
+        *(f for f in kinds.values() if f.suffix == ".mp3"),
+    ):
+        if file.name != "padded.mp3":
+            with av.open(file) as container:
+                stream, header = container.streams.audio[0], read_header(file)
+                dropped = round(stream.start_time * stream.time_base * stream.rate)
+                assert (header.rate, header.trimmed) == (stream.rate, dropped), file.name
+    assert read_header(slow).frame == 576
 
 
 @pytest.mark.filterwarnings("error")

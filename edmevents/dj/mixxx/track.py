@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from edmevents.dj.cues import Plan
+from edmevents.dj.headers import Header, read_header
 from edmevents.dj.mixxx.beats import read_beats, write_beats
 from edmevents.dj.protocol import NO_PAD, SECTION, Mark, Program
-from edmevents.dj.timelines import Anchor, Header, read_header
+from edmevents.dj.timelines import Anchor
 from edmevents.files import printable
 
 _HOT_CUE, _LOOP = 1, 4

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import ClassVar
 
 from edmevents.dj.cues import Plan
+from edmevents.dj.headers import read_header
 from edmevents.dj.protocol import Mark, Program
 from edmevents.dj.serato import storage
 from edmevents.dj.serato.grid import dump_grid, parse_grid
 from edmevents.dj.serato.markers import FIRST_LOOP, Markers2, OldMarkers
 from edmevents.dj.serato.storage import GRID, MARKERS, OLD_MARKERS, OURS
-from edmevents.dj.timelines import Anchor, read_header
+from edmevents.dj.timelines import Anchor
 from edmevents.errors import AudioError, EdmEventsError, FormatError
 from edmevents.files import AUDIO_EXTENSIONS
 
@@ -126,8 +127,9 @@ class SeratoFile:
         markers, in_mp4 = Markers2.parse(new) if new else Markers2(), self._container == "mov"
         if old:
             return markers, OldMarkers.parse(old, in_mp4=in_mp4)
-        has_old = self._container != "flac"
-        return markers, OldMarkers.matching(markers, in_mp4=in_mp4) if has_old else None
+        # FLAC has no Markers_, and in MP4 we add none: Mixxx 2.3 takes its empty rows for cues.
+        in_id3 = self._container in ("mp3", "aiff")
+        return markers, OldMarkers.matching(markers, in_mp4=False) if in_id3 else None
 
     def _marker_tags(self) -> dict[str, bytes]:
         for known in (self._first, self._stored):

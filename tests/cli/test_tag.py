@@ -1,0 +1,191 @@
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from edmevents import read_events, write_events
+from edmevents.audio import load
+from edmevents.dj.protocol import Mark
+from edmevents.dj.serato import SeratoFile, storage
+from tests.dj.making import EVENTS, INPUTS, result, tone
+
+mutagen = pytest.importorskip("mutagen", reason="needs the extra 'serato'")
+
+COVER = np.zeros((16, 16, 3), np.uint8)
+ID3V1 = b"TAG" + b"Old title".ljust(125, b"\0")
+each_container = pytest.mark.parametrize("name", ["a.mp3", "a.aiff", "a.flac", "a.m4a"])
+
+
+@pytest.fixture
+def tag(cli, tmp_path):
+    def run(path, *options, events=EVENTS):
+        write_events(result(path, events=events), tmp_path / "events.json")
+        return cli("tag", path, "--events", tmp_path / "events.json", *options)
+
+    return run
+
+
+def cues(path):
+    return [mark[:4] for mark in SeratoFile(path).marks()]
+
+
+def all_tags(path):
+    return {key: repr(value) for key, value in (mutagen.File(path).tags or {}).items()}
+
+
+@each_container
+def test_cues_loops_and_grid_go_in_and_come_out_again(tmp_path, tag, cli, name):
+    path = tone(tmp_path / name, cover=COVER if name in ("a.mp3", "a.flac") else None)
+    path.chmod(0o640)
+    sound, tags = load(path, 44100), all_tags(path)
+    outcome = tag(path, "--pads", "start, drop 1, outro loop 4")
+    assert (outcome.status, outcome.err) == (0, "Tagged 1 file\n")
+    lead = 0.051 if "mp3" in name else 0
+    assert cues(path) == [
+        ("Start", pytest.approx(0.5 + lead), 0, 0),
+        ("Drop 1", pytest.approx(64.5 + lead), 1, 0),
+        ("Outro", pytest.approx(160.5 + lead), 10, 8),
+    ]
+    assert SeratoFile(path).grid() == [(pytest.approx(0.5 + lead, abs=0.001), 120, 1)]
+    assert tags.items() <= all_tags(path).items()
+    assert np.array_equal(load(path, 44100), sound)
+    assert path.stat().st_mode & 0o777 == 0o640
+
+    written = path.stat().st_ino
+    tag(path, "--pads", "start, drop 1, outro loop 4")
+    assert path.stat().st_ino == written
+    tag(path, "--offset", 0, events=[("drop", 66.5, 66.5)])
+    assert cues(path) == [("Drop 1", 66.5, 0, 0)]
+    assert cli("tag", path, "--undo").status == 0
+    assert all_tags(path) == tags
+
+
+@each_container
+def test_what_the_user_added_or_moved_stays(tmp_path, tag, cli, name):
+    path = tone(tmp_path / name)
+    tag(path, "--offset", 0)
+    file = SeratoFile(path)
+    file.add(file.marks()[1]._replace(start=65.0))
+    file.add(Mark("mine", 3.0, 6))
+    file.save()
+    tag(path, "--offset", 0)
+    assert [name for name, *_ in cues(path)] == ["Build 1", "Drop 1", "Break 1", "Drop 2", "mine"]
+    cli("tag", tmp_path, "--undo")
+    assert cues(path) == [("Drop 1", 65, 1, 0), ("mine", 3, 6, 0)]
+    assert SeratoFile(path).grid() == []
+
+
+def frame(name, data):
+    return name + len(data).to_bytes(4) + b"\0\0" + data
+
+
+def test_id3_keeps_its_version_its_odd_frames_and_its_old_tag(tmp_path, tag, cli):
+    frames = [
+        frame(b"TYER", b"\x001999"),
+        frame(b"TALB", b"\0"),
+        frame(b"XYZ1", b"unknown"),
+        *[frame(b"COMM", b"\0eng\0twice")] * 2,
+    ]
+    body, sound = b"".join(frames), (INPUTS / "lame.mp3").read_bytes() + ID3V1
+    path = tmp_path / "a.mp3"
+    path.write_bytes(b"ID3\3\0\0" + len(body).to_bytes(4) + body + sound)
+    for step in (lambda: tag(path), lambda: cli("tag", path, "--undo")):
+        assert step().status == 0
+        data = path.read_bytes()
+        assert (data[:4], body in data, data.endswith(sound)) == (b"ID3\3", True, True)
+
+
+@pytest.mark.parametrize("end", [b"", ID3V1], ids=["bare", "ID3v1"])
+def test_undo_leaves_an_untagged_file_as_it_was(tmp_path, tag, cli, end):
+    path, original = tmp_path / "a.mp3", (INPUTS / "lame.mp3").read_bytes() + end
+    path.write_bytes(original)
+    tag(path)
+    assert len(cues(path)) == 4
+    cli("tag", path, "--undo")
+    assert path.read_bytes() == original
+
+
+def test_a_file_that_this_version_tagged_is_undone(tmp_path, cli, stored):
+    path = shutil.copy(stored / "serato-v1.mp3", tmp_path / "a.mp3")
+    assert "Drop 1" in cli("tag", path, "--undo").out
+    assert path.read_bytes() == (INPUTS / "lame.mp3").read_bytes()
+
+
+def test_a_dry_run_shows_all_and_changes_nothing(tmp_path, tag, cli):
+    path = tone(tmp_path / "a.flac")
+    before = path.read_bytes()
+    dry = tag(path, "--dry-run")
+    assert path.read_bytes() == before
+    assert ["2", "Drop", "1", "1:04.5"] in [line.split() for line in dry.out.splitlines()]
+    assert tag(path).out == dry.out
+    before = path.read_bytes()
+    assert cli("tag", path, "--undo", "--dry-run").out == dry.out
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("trouble", "status"),
+    [
+        ("resource.setrlimit(resource.RLIMIT_FSIZE, (path.stat().st_size + 99,) * 2)", 1),
+        ("os.fsync = lambda file: os.kill(os.getpid(), 9)", -9),
+    ],
+    ids=["no room", "kill"],
+)
+def test_a_full_disk_or_a_kill_leaves_the_file_whole(tmp_path, trouble, status):
+    pytest.importorskip("resource", reason="needs a system that limits file sizes")
+    path = shutil.copy(INPUTS / "lame.mp3", tmp_path / "a.mp3")
+    write_events(result(path), tmp_path / "a.json")
+    script = (
+        "import os, pathlib, resource, sys; from edmevents.cli import main; "
+        f"path = pathlib.Path(sys.argv[2]); {trouble}; main(sys.argv[1:])"
+    )
+    command = [sys.executable, "-B", "-c", script, "tag", path, "--events", tmp_path / "a.json"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == status
+    assert path.read_bytes() == (INPUTS / "lame.mp3").read_bytes()
+    if status != -signal.SIGKILL:
+        assert done.stderr == f"error: {path}: cannot write: File too large\n"
+        assert sorted(os.listdir(tmp_path)) == ["a.json", "a.mp3"]  # noqa: PTH208
+
+
+def test_bad_files_are_named_and_do_not_end_the_batch(tmp_path, cli):
+    files = [tone(tmp_path / name) for name in ("good.flac", "a.wav", "locked.mp3", "odd.mp3")]
+    files[2].chmod(0o444)
+    storage.write_stored(files[3], "mp3", {storage.MARKERS: b"\x07\x07later"})
+    (tmp_path / "text.mp3").write_text("not audio")
+    write_events(result(*files), tmp_path / "events.json")
+    before = [file.read_bytes() for file in files[1:]]
+    outcome = cli("tag", tmp_path, "--events", tmp_path / "events.json")
+    assert outcome.status == 1
+    for cause in ("M4A files only", "read-only", "unknown version", "not audio", "Tagged 1 file"):
+        assert cause in outcome.err
+    assert [file.read_bytes() for file in files[1:]] == before
+
+
+def test_only_the_named_files_are_tagged(tmp_path, cli):
+    named, other, unlabelled = (tone(tmp_path / f"{name}.flac") for name in "abc")
+    write_events(result(named, other), tmp_path / "events.json")
+    outcome = cli("tag", named, unlabelled, "--events", tmp_path / "events.json")
+    assert "no track for the file 'c.flac'" in outcome.err
+    assert [len(cues(file)) for file in (named, other, unlabelled)] == [4, 0, 0]
+
+
+def test_detecting_and_tagging_a_real_track(tmp_path, cli, data):
+    path = tmp_path / "a.mp3"
+    shutil.copyfile(data / "edm" / "audio" / "spektrem-shine.mp3", path)
+    assert cli("tag", path, "--pads", "start, drop 1").status == 0
+    labels = read_events(data / "edm" / "labels.csv").query("track == 'spektrem-shine'")
+    drop = labels["start"][labels["label"] == "drop"].min()
+    assert cues(path)[1][:2] == ("Drop 1", pytest.approx(drop, abs=0.5))
+    assert len(SeratoFile(path).grid()) >= 1
+
+
+def test_wrong_usage_and_a_missing_extra(cli, monkeypatch):
+    assert cli("tag", "a.mp3", "--undo", "--pads", "drop").status == 2
+    assert cli("tag", "a.mp3", "--events", "a.csv", "--top", 1).status == 2
+    monkeypatch.setitem(sys.modules, "mutagen", None)
+    assert "needs the extra 'serato'" in cli("tag", "a.mp3").err
