@@ -66,6 +66,15 @@ def without_doubles(stretches: list[Stretch], found: list[list[Found]]) -> list[
     return kept
 
 
+def without_overlaps(found: list[Found], thresholds: np.ndarray) -> list[Found]:
+    """Each event, ended at the latest where the next one that reaches its threshold starts.
+
+    An event's likeliest end comes from all paths, some of which lack that next event.
+    """
+    starts = np.array([e.start for e in found if e.confidence >= thresholds[e.kind]])
+    return [e._replace(end=starts[starts > e.start + _SAME].min(initial=e.end)) for e in found]
+
+
 def best_threshold(confidences: np.ndarray, sure: float = 1.0) -> float:
     """The threshold with the highest expected F, if the confidences are true probabilities.
 

@@ -14,7 +14,13 @@ from threadpoolctl import ThreadpoolController, threadpool_limits
 
 from edmevents.cache import Cache
 from edmevents.detectors.phrase import stretches
-from edmevents.detectors.phrase.decoding import Found, best_threshold, decode, without_doubles
+from edmevents.detectors.phrase.decoding import (
+    Found,
+    best_threshold,
+    decode,
+    without_doubles,
+    without_overlaps,
+)
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
 from edmevents.detectors.phrase.scorer import VARIATION, Scorer, mean_scores
@@ -134,6 +140,8 @@ class PhraseDetector:
             found = [decode(part, self.scores(part), self.grammar) for part in recording.stretches]
         least = self.thresholds if threshold is None else np.full(len(self.labels), threshold)
         every = without_doubles(recording.stretches, found)
+        if self.version > 1:
+            every = without_overlaps(every, self.thresholds)
         events = [event for event in every if event.confidence >= least[event.kind]]
         near_misses = [event for event in every if event.confidence < least[event.kind]]
         duration, grid = recording.duration, recording.grid

@@ -141,9 +141,9 @@ class _Sound:
             stretch = self._stretch(steps, place, self._placed)
             if len(stretch.steps):
                 stretches.append(stretch)
-                if place is self._places[-1]:
-                    which = outro_start(steps, stretch.steps)
-                    outro = np.nan if which is None else stretch.times[which]
+            if place is self._places[-1] and self._grid:
+                start = place.frames.start / FPS
+                outro = start + outro_start(steps, self._grid.downbeats - start)
         grid = np.array(list(self._grid.pieces) if self._grid else [], "f8,f8,i8,i8")
         facts = {"duration": np.array(duration), "grid": grid, "outro": np.array(outro)}
         return _packed(stretches) | facts

@@ -13,8 +13,9 @@ _FULL = 0.85  # the fullness that the phrase before it should have
 _STEP_DOWN = 0.1  # the least difference between the two
 
 
-def outro_start(steps: Steps, at: np.ndarray) -> int | None:
-    """Which of the candidates `at` starts the outro, if at least four thin bars end the track."""
+def outro_start(steps: Steps, downbeats: np.ndarray) -> float:
+    """The downbeat on which the outro starts, or NaN unless four thin bars end the track."""
+    at = np.round(np.interp(downbeats, steps.times, np.arange(len(steps.times)))).astype(int)
     end = np.flatnonzero(steps.curves["all"] > _AUDIBLE)[-1] + 1
     fullness = _fullness(steps)[:end]
     phrases = moving_mean(fullness, 0, PHRASE)
@@ -25,7 +26,7 @@ def outro_start(steps: Steps, at: np.ndarray) -> int | None:
     possible &= fullest_to_come < np.minimum(_THIN, before - _STEP_DOWN)
     suddenness = sums.mean(at, -BAR, 0) - sums.mean(at, 0, BAR)
     fit = before - fullest_to_come + suddenness / 2 - (_FULL - before).clip(0)
-    return int(np.where(possible, fit, -np.inf).argmax()) if possible.any() else None
+    return float(downbeats[possible][fit[possible].argmax()]) if possible.any() else np.nan
 
 
 def _fullness(steps: Steps) -> np.ndarray:

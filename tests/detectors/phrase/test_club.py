@@ -1,0 +1,134 @@
+"""Club music: a kick that rests and returns, the outro, blended sets, and models of 0.1.0."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import soundfile
+
+import edmevents
+from edmevents.cache import Cache
+from edmevents.corpus import read_corpus
+from edmevents.corpus.synth import RATE, synth_track
+from edmevents.detectors.model import BUNDLED
+from edmevents.detectors.phrase.decoding import best_threshold
+from edmevents.detectors.phrase.examples import hopeful_targets
+from edmevents.detectors.phrase.scorer import Scorer
+from edmevents.errors import ModelError
+from edmevents.evaluation import StartWithin, score
+from edmevents.events import event_table
+from edmevents.features import bands
+from edmevents.features.beat import find_grid, grid_of
+from edmevents.features.phrase.blends import blends
+from edmevents.features.phrase.presence import presences
+from edmevents.features.phrase.steps import steps_of
+from experiments import djset
+
+CLUB = Path(__file__).parents[3] / "data_manifest" / "club"
+
+
+@pytest.fixture(scope="module", params=["techno", "trance"])
+def club(request, tmp_path_factory):
+    samples, labels = synth_track(0, club=request.param)
+    path = tmp_path_factory.mktemp("club") / "a.wav"
+    soundfile.write(path, samples, RATE)
+    return samples, labels.assign(track="a"), edmevents.detect(path)
+
+
+def test_the_kick_is_heard_to_rest_while_the_rest_goes_on():
+    samples, labels = synth_track(0, club="techno")
+    steps = steps_of(bands.analyse([samples]))
+    kick, rest = presences(steps)["kick"], labels[labels["label"] == "break"].iloc[0]
+    resting = (steps.times > rest["start"] + 1) & (steps.times < rest["end"] - 1)
+    playing = (steps.times > rest["end"] + 1) & (steps.times < rest["end"] + 15)
+    assert abs(steps.curves["mid"][resting].mean() - steps.curves["mid"][playing].mean()) < 4
+    assert kick[resting].mean() < 0.3 and kick[playing].mean() > 0.8
+
+
+def test_a_resting_kick_is_a_break_and_its_return_a_drop(club):
+    _, labels, found = club
+    scores = score(labels, found.events, StartWithin(0.05)).labels
+    assert scores["drop"].f_measure == scores["break"].f_measure == 1
+
+
+def test_the_outro_is_a_fact_and_no_event(club):
+    samples, _, found = club
+    start = len(samples) / RATE - 16 * 240 / found.tracks["tempo"].item()
+    assert found.tracks["outro"].item() == pytest.approx(start, abs=0.05)
+    assert found.events["start"].max() < start - 3
+
+
+def test_a_track_that_ends_at_full_tilt_has_no_outro(tmp_path):
+    soundfile.write(tmp_path / "a.wav", synth_track(3, short=True)[0], RATE)
+    assert edmevents.detect(tmp_path / "a.wav").tracks["outro"].isna().all()
+
+
+def test_events_start_on_the_beats_of_the_grid(club):
+    _, _, found = club
+    grid, starts = found.grids["a"], found.events["start"].to_numpy()
+    np.testing.assert_allclose(starts, grid.times[grid.nearest(starts)], atol=0.001)
+
+
+def test_a_set_of_real_tracks_is_cut_at_its_blends(data):
+    names = ("argh-flashback", "slice-xemulated", "mobby-a-trip-to-trance")
+    crate = [(track, grid_of(track.audio)) for track in read_corpus(CLUB) if track.name in names]
+    plays, parts = zip(*djset.mix(crate, 140), strict=True)
+    heard = bands.analyse(parts)
+    cuts = blends(heard, find_grid(heard))
+    assert len(cuts) == len(plays) - 1
+    for cut, leaving, coming in zip(cuts, plays, plays[1:], strict=False):
+        assert leaving.last - 4 < cut < coming.first + 4  # within two bars of the blend
+
+
+def test_an_unsure_label_can_be_taken_for_likely():
+    events = event_table(["a", "b"], [10, 30], [20, 30], certainty=["sure", "unsure"])
+    targets = hopeful_targets(events, ["a", "b"], np.array([10.0, 30]), 0.8)
+    assert targets.tolist() == [[[1, 0, 0], [1, 0, 0]], [[0, 0.8, 0], [0, 1, 0]]]
+
+
+def test_the_threshold_has_the_best_expected_f_where_only_some_events_count():
+    chances, sure = np.random.default_rng(0).random(200) ** 2, 0.6
+
+    def expected_f(threshold):
+        chosen = chances[chances >= threshold]
+        hits = sure * chosen.sum()
+        return 2 * hits / (hits + (1 - chosen).sum() + sure * chances.sum())
+
+    best = max(map(expected_f, chances))
+    assert expected_f(best_threshold(chances, sure)) == pytest.approx(best)
+
+
+def test_songs_get_a_perceptron_of_their_own_which_is_stored():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(2000, 3)).astype(np.float32)
+    features[:, 0] = rng.choice([2, 6], len(features))
+    targets = np.zeros((len(features), 2, 2), np.float32)
+    targets[:, 0, 0] = features[:, 1] > 1
+    scorer = Scorer.fit(features, targets, steps=20, trees=0, seed=0, variation=0)
+    again = Scorer.from_arrays(scorer.arrays("s"), "s", 3, 2)
+    np.testing.assert_array_equal(again.predict(features), scorer.predict(features))
+    moved = scorer.predict(features) != Scorer(scorer.perceptron, {}).predict(features)
+    assert (moved.any((1, 2)) == (features[:, 0] == 6)).all()
+
+
+@pytest.mark.parametrize("name", ["bundled-0.1.0", "phrase-v2"])
+def test_a_stored_model_finds_what_it_found(stored, inputs, name):
+    found = edmevents.detect(inputs / "paper-track.opus", stored / f"{name}.model").events
+    expected = pd.read_csv(stored / f"{name}.csv")
+    assert found["label"].tolist() == expected["label"].tolist()
+    columns = ["start", "end", "confidence"]
+    np.testing.assert_allclose(found[columns], expected[columns], atol=0.02)
+
+
+def test_a_model_that_names_an_unknown_feature_says_so(inputs, tmp_path):
+    with zipfile.ZipFile(BUNDLED) as old, zipfile.ZipFile(tmp_path / "a.model", "w") as new:
+        header = json.loads(old.read("model.json"))
+        header["state"]["names"][0] = "vocals.entry"
+        for name in old.namelist():
+            new.writestr(name, json.dumps(header) if name == "model.json" else old.read(name))
+    detector = edmevents.load_model(tmp_path / "a.model").detector
+    with pytest.raises(ModelError, match=r"vocals\.entry"):
+        detector.predict(inputs / "paper-track.opus", Cache())
