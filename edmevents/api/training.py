@@ -1,28 +1,40 @@
 """`edmevents.train`"""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from edmevents import detectors
+from edmevents.api.sources import Sources
 from edmevents.cache import Cache
-from edmevents.corpus.reading import pool, read_corpus
-from edmevents.detectors.model import Model
-from edmevents.detectors.protocol import Detector, Training
-from edmevents.detectors.training import check_strategy, fit_detector
+from edmevents.detectors.model import Model, load_model
+from edmevents.detectors.protocol import Training
+from edmevents.detectors.training import (
+    adapt_detector,
+    check_adaptable,
+    check_strategy,
+    fit_detector,
+    preparation,
+)
 from edmevents.errors import EdmEventsError, UsageError, leave_out, warn
-from edmevents.events import Track
+from edmevents.events import EDM_LABELS, Track, concat_events
 from edmevents.files import StrPath
 from edmevents.learning import strategies
 from edmevents.parallel import Progress, each, no_progress
+
+_ENOUGH_TRACKS = 20  # docs/training.md has the curve
 
 
 def train(
     corpus: StrPath | Sequence[StrPath],
     detector: str = detectors.DEFAULT,
     *,
+    start_from: Model | StrPath | None = None,
+    labels: StrPath | None = None,
+    dialect: str | None = None,
+    cue_names: Mapping[str, str] | None = None,
     strategy: str = "EL",
     expert_share: float | None = None,
     preset: str | None = None,
@@ -33,12 +45,17 @@ def train(
     checkpoint: StrPath | None = None,
     progress: Progress = no_progress,
 ) -> Model:
-    """Train a detector on the tracks of a corpus whose `split` is not "test".
+    """Train a detector, or adapt a model, on the tracks of a corpus whose `split` is not "test".
 
     Args:
-        corpus: A folder with `tracks.csv`, or with audio files and label files beside them;
-            or a list of corpora.
+        corpus: A folder with `tracks.csv`, or with audio files and label files beside them; a DJ
+            library; the labels that the page saved; or a list of any of these.
         detector: The method's name.
+        start_from: "bundled", or a `phrase` model or its file. It learns these tracks too, of
+            which one is enough, and keeps what it knew. The model given is not changed.
+        labels: A label file or a DJ library that holds the labels of the corpus's audio, and
+            maybe of other tracks.
+        dialect, cue_names: As for `read_events`.
         strategy: Which labels it learns from: EL, TC, CELTC, CELFTC or ATC.
         expert_share: The share of tracks, 0 to 1, whose expert labels the strategy sees.
         preset: A named group of the detector's settings, such as a paper's own.
@@ -57,30 +74,69 @@ def train(
     strategies.expert_share(strategy, expert_share)
     if seed < 0:
         raise UsageError(f"the seed must be 0 or more, not {seed}")
-    method = detectors.make_detector(detector, preset, settings)
-    check_strategy(detector, method, strategy)
+    if start_from is None:
+        start, method = None, detectors.make_detector(detector, preset, settings)
+        check_strategy(detector, method, strategy)
+    else:
+        start = _model(start_from)
+        method = start.detector
+        check_adaptable(start.name, strategy)
+        if preset or settings or detector != start.name:
+            raise UsageError("an adapted model keeps its detector and its settings; give none")
     broken: list[str] = []
-    corpora = [Path(c) for c in ([corpus] if isinstance(corpus, str | os.PathLike) else corpus)]
-    tracks = pool([read_corpus(c, on_error=partial(leave_out, failures=broken)) for c in corpora])
-    tracks = [track for track in tracks if all_splits or track.split != "test"]
+    paths = [Path(c) for c in ([corpus] if isinstance(corpus, str | os.PathLike) else corpus)]
+    sources = Sources(labels, dialect, cue_names, partial(leave_out, failures=broken))
+    tracks = [track for track in sources.tracks(paths) if all_splits or track.split != "test"]
     training = Training(
         strategy, seed, jobs, Cache.default(), progress, Path(checkpoint) if checkpoint else None
     )
     used = strategies.reveal(tracks, strategy, expert_share, seed)
-    failures = _prepare(method, used, training)
+    if start is None:
+        _warn_of_too_little(detector, used)
+    failures = _prepare(preparation(method, adapting=start is not None), used, training)
     readable = [track for track in tracks if track.name not in failures]
-    info = fit_detector(method, readable, training, expert_share)
-    # The model is shared with others, so it does not say where the corpus lies.
-    for folder in corpora:
-        broken = [message.replace(f"{folder}{os.sep}", "") for message in broken]
-    names = ", ".join(folder.resolve().name for folder in corpora)
-    return Model(detector, method, {"corpus": names, **info, "failures": [*broken, *failures]})
+    if start is None:
+        info = fit_detector(method, readable, training, expert_share)
+    else:
+        method, info = adapt_detector(method, readable, training, expert_share)
+        info["adapted_from"] = dict(start.info)
+    names = ", ".join(path.resolve().name for path in paths)
+    lost = [*(_without_folders(message, [*paths, labels]) for message in broken), *failures]
+    return Model(detector, method, {"corpus": names, **info, "failures": lost})
 
 
-def _prepare(detector: Detector, tracks: Sequence[Track], training: Training) -> dict[str, str]:
+def _model(given: Model | StrPath) -> Model:
+    if isinstance(given, Model):
+        return given
+    if given == "":
+        raise UsageError('the model to start from is "bundled" or a file, not an empty name')
+    return load_model(None if given == "bundled" else given)
+
+
+def _warn_of_too_little(detector: str, tracks: Sequence[Track]) -> None:
+    said = concat_events(t.comments if t.labels is None else t.labels for t in tracks)
+    is_music = detector == detectors.DEFAULT or said["label"].isin(EDM_LABELS).any()
+    if is_music and 0 < len(tracks) < _ENOUGH_TRACKS:
+        warn(
+            f"a model that is trained anew on fewer than {_ENOUGH_TRACKS} tracks knows little "
+            f"else, and here are {len(tracks)}; --from bundled adapts the bundled model instead"
+        )
+
+
+def _without_folders(message: str, paths: Sequence[StrPath | None]) -> str:
+    """A model is shared with others, so it does not say where the corpus lies."""
+    for path in map(Path, filter(None, paths)):
+        folder = path if path.is_dir() else path.parent
+        message = message.replace(f"{folder}{os.sep}", "") if folder.name else message
+    return message
+
+
+def _prepare(
+    prepare: Callable[..., object], tracks: Sequence[Track], training: Training
+) -> dict[str, str]:
     """Cache each track's features, and return the reason for each track that has none."""
     results = each(
-        partial(detector.prepare, cache=training.cache),
+        partial(prepare, cache=training.cache),
         [track.audio for track in tracks],
         jobs=training.jobs,
         stage="Features",

@@ -8,16 +8,34 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from edmevents.cli import console
+from edmevents.cli import console, exporting
+from edmevents.cli.dialect import Dialect
 from edmevents.errors import UsageError
 
 
 def train(
     corpus: Annotated[
         list[Path],
-        Argument(help="Folders with tracks.csv, or with audio and label files side by side."),
+        Argument(
+            help="Folders with tracks.csv, or with audio and label files side by side; labels "
+            "saved from the page; or DJ libraries."
+        ),
     ],
     output: Annotated[Path, Option("--output", "-o", help="The model file to write.")],
+    start_from: Annotated[
+        str | None,
+        Option(
+            "--from",
+            metavar="bundled|MODEL",
+            help="Adapt this model, which keeps what it knew. One track is enough.",
+        ),
+    ] = None,
+    labels: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Take the folder's labels from this file or DJ library."),
+    ] = None,
+    dialect: Dialect = None,
+    cue_name: exporting.CueName = None,
     detector: Annotated[
         str, Option(help="phrase, svm, naive, odo, hmm, odo-hmm, yoho, cnn or crnn.")
     ] = "phrase",
@@ -42,21 +60,27 @@ def train(
     seed: console.Seed = 0,
     jobs: console.Jobs = -1,
 ) -> None:
-    """Train a detector on labelled or commented tracks.
+    """Train a detector, or adapt a model, on labelled, cued or commented tracks.
 
     A neural network's training that was interrupted resumes when the command is run again.
 
-    Example: edmevents train my-corpus -o my.model
+    Example: edmevents train labels.csv --from bundled -o my.model
     """
     from edmevents.api import training
     from edmevents.files import check_writable
 
     check_writable(output)
+    if output.is_file() and any(p and p.exists() and output.samefile(p) for p in (*corpus, labels)):
+        raise UsageError(f"{output} holds the labels; choose another name for the model")
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     with console.progress_bars() as progress:
         model = training.train(
             corpus,
             detector,
+            start_from=start_from,
+            labels=labels,
+            dialect=dialect,
+            cue_names=exporting.cue_names(cue_name),
             strategy=strategy,
             expert_share=expert_share,
             preset=preset,
@@ -70,7 +94,12 @@ def train(
     model.save(output)
     checkpoint.unlink(missing_ok=True)
     info = model.info
-    print(f"Trained {detector} with {info['strategy']} on {len(info['tracks'])} tracks: {output}")
+    did, count = (
+        f"Adapted {start_from}" if start_from else f"Trained {detector}",
+        len(info["tracks"]),
+    )
+    tracks = f"{count} track{'s' * (count != 1)}"
+    print(console.plain(f"{did} with {info['strategy']} on {tracks}: {output}"))
     _describe({"labels": info["labels"], "comments": info["comments"], **info["found"]})
     raise typer.Exit(1 if info["failures"] else 0)
 

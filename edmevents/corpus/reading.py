@@ -1,7 +1,9 @@
 """Give each track of a corpus its labels and its comments."""
 
+import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,17 +12,27 @@ from edmevents.corpus import origin
 from edmevents.corpus.finder import Finder
 from edmevents.corpus.manifest import read_manifest
 from edmevents.errors import EdmEventsError, FormatError, leave_out, some, warn
-from edmevents.events import Track, concat_events, split_tracks
+from edmevents.events import Detections, Track, concat_events, split_tracks
 from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table
-from edmevents.formats import read_events
 from edmevents.formats.comments.sources import holds_comments, read_comments
 from edmevents.formats.labels.rows import NotLabelsError
+from edmevents.formats.reading import read_detections
 
 OnError = Callable[[EdmEventsError], object]
 Reader = Callable[[Path], pd.DataFrame]
 
 
-def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track]:
+class UnlabelledError(FormatError):
+    """A folder has tracks, but neither labels nor comments for any of them."""
+
+
+def read_corpus(
+    folder: StrPath,
+    *,
+    on_error: OnError = leave_out,
+    dialect: str | None = None,
+    labels: Mapping[str, pd.DataFrame] | None = None,
+) -> list[Track]:
     """The tracks of a corpus, in the order of its manifest. No audio is opened.
 
     Labels come from labels.csv and comments from comments.csv; where one is missing, from the
@@ -30,6 +42,8 @@ def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track
         folder: Has tracks.csv, or else audio files at any depth.
         on_error: Called for one track's file that is broken, and for rows whose track is not in
             the corpus. Either is then left out.
+        dialect: As for `read_events`.
+        labels: Each track's labels by its name, in place of the folder's own.
 
     Raises:
         FormatError: One of the three tables is broken, or no track has labels or comments.
@@ -43,16 +57,18 @@ def read_corpus(folder: StrPath, *, on_error: OnError = leave_out) -> list[Track
         own = (*tables, find_table(folder, "tracks"), folder / origin.FILE)
         others = [path for path in files_below(folder, LABEL_EXTENSIONS) if path not in own]
         named = [path for path in others if finder.of_file(path)]
-        files = sort_files(named if named or any(tables) else others, on_error)
-    readers: tuple[Reader, Reader] = read_events, read_comments
-    labels, comments = (
-        _read_table(table, read, finder, on_error)
-        if table
-        else collect(paths, read, finder, on_error, pooled=read is read_comments)
-        for table, paths, read in zip(tables, files, readers, strict=True)
-    )
+        files = sort_files(named if named or any(tables) or labels else others, on_error)
+
+    def gather(read: Reader, table: Path | None, paths: list[Path]) -> dict[str, pd.DataFrame]:
+        if table:
+            return _read_table(table, read, finder, on_error)
+        return collect(paths, read, finder, on_error, pooled=read is read_comments)
+
+    if labels is None:
+        labels = gather(partial(_read_labels, finder=finder, dialect=dialect), tables[0], files[0])
+    comments = gather(read_comments, tables[1], files[1])
     if not labels and not comments:
-        raise FormatError(
+        raise UnlabelledError(
             f"{folder}: no track has labels or comments; a corpus needs labels.csv, comments.csv, "
             "or label files named after the audio files"
         )
@@ -85,9 +101,56 @@ def tracks_of(
 ) -> list[Track]:
     """A track for each row of a manifest."""
     return [
-        Track(name, audio, labels.get(name), comments.get(name), group, split)
+        _track(name, audio, labels.get(name), comments.get(name), group, split)
         for name, audio, group, split in manifest[["track", "audio", "group", "split"]].to_numpy()
     ]
+
+
+def _track(
+    name: str,
+    audio: Path,
+    labels: pd.DataFrame | None,
+    comments: pd.DataFrame | None,
+    group: str,
+    split: str,
+) -> Track:
+    is_partial = False
+    if labels is not None and "partial" in labels:
+        is_partial, labels = bool(labels["partial"].any()), labels.drop(columns="partial")
+    return Track(name, audio, labels, comments, group, split, is_partial)
+
+
+def with_partial(found: Detections) -> pd.DataFrame:
+    """The events, with the column `partial` if some began as a DJ's cues; `tracks_of` reads it.
+
+    A track of these that has no event says nothing, and is left out.
+    """
+    events, tracks = found.events, found.tracks
+    if events.attrs.get("partial"):
+        return events.assign(partial=True)
+    if "partial" not in tracks:
+        return events
+    cued = events["track"].isin(tracks.loc[tracks["partial"].isin([True]), "track"])
+    return events.assign(partial=cued)[~cued | events["start"].notna()]
+
+
+def _read_labels(path: Path, finder: Finder, dialect: str | None) -> pd.DataFrame:
+    """A label file. If it says where each track's audio is, it may be of a larger library.
+
+    Then a track is known by its path before its name, and those that are not here are passed over.
+    """
+    found = read_detections(path, dialect)
+    events = with_partial(found)
+    if "path" not in found.tracks:
+        return events
+    here = {os.path.realpath(audio): name for name, audio in finder.audio.items()}
+    stated = found.tracks[["track", "path"]].dropna().to_numpy()
+    names = {typed: here.get(os.path.realpath(audio)) for typed, audio in stated if audio}
+    taken = {*names.values(), None}
+    others = [typed for typed, name in names.items() if not name and finder.named(typed) in taken]
+    if len(others) < events["track"].nunique():
+        events = events[~events["track"].isin(others)]
+    return events.assign(track=[names.get(typed) or typed for typed in events["track"]])
 
 
 def sort_files(paths: Iterable[Path], on_error: OnError) -> tuple[list[Path], list[Path]]:

@@ -19,7 +19,7 @@ from edmevents.files import StrPath, atomic_path
 from edmevents.version import VERSION
 
 FORMAT = "edmevents-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the corrections of adapted models, which a reader of 1 would pass over
 MAX_UNPACKED_BYTES = 1 << 30
 MAX_HEADER_BYTES = 1 << 25
 BUNDLED = Path(__file__).with_name("bundled.model")
@@ -37,7 +37,8 @@ class Model:
 
     Attributes:
         name: The detector's name, such as "phrase".
-        info: What it was trained on, and what the training found.
+        info: What it was trained on, and what the training found. That of an adapted model has
+            the earlier model's under "adapted_from".
     """
 
     name: str
@@ -45,14 +46,15 @@ class Model:
     info: Mapping[str, Any]
 
     def __repr__(self) -> str:
-        return f"<Model {self.name}, trained on {len(self.info.get('tracks', ()))} tracks>"
+        how = "adapted to" if "adapted_from" in self.info else "trained on"
+        return f"<Model {self.name}, {how} {len(self.info.get('tracks', ()))} tracks>"
 
     def save(self, path: StrPath) -> None:
         """Write the model file, all or nothing. Equal models give equal bytes."""
         state = self.detector.state()
         header = {
             "format": FORMAT,
-            "version": FORMAT_VERSION,
+            "version": FORMAT_VERSION if "adapted_from" in self.info else 1,
             "written_by": VERSION,
             "detector": self.name,
             "settings": settings_of(self.detector),

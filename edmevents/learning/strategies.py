@@ -51,7 +51,8 @@ def reveal(tracks: Sequence[Track], strategy: str, share: float | None, seed: in
     )
     experts = set(labelled[: max(round(share * len(usable)), share > 0)])
     if share > 0 and not experts:
-        raise ModelError(f"{strategy} needs expert labels, and no training track has any")
+        hint = "; --strategy ATC learns from their comments" if usable else ""
+        raise ModelError(f"{strategy} needs expert labels, and no training track has any{hint}")
     if strategy != "EL" and share < 1 and all(track.comments is None for track in usable):
         raise ModelError(f"{strategy} needs timed comments, and no training track has any")
     return [
