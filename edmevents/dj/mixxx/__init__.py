@@ -85,6 +85,7 @@ class Mixxx:
         """Mixxx reads the rest of the file's tags when it first loads the track."""
         path = Path(printable(plan.path))
         place = {"location": path.as_posix(), "directory": path.parent.as_posix()}
+        # A location is unique, and one that no track refers to may be left from a purged track.
         self.database.execute("DELETE FROM track_locations WHERE location = :location", place)
         place |= {"filename": path.name}
         location = insert(
