@@ -13,17 +13,25 @@ class Cost(NamedTuple):
     megabytes: float
 
 
+# A child's peak starts at its parent's, so a small interpreter stands between the two.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+"""
+
+
 def cost(*arguments, **environment) -> Cost:
     """Run `edmevents` with these arguments and environment variables."""
-    command = [sys.executable, "-m", "edmevents", *map(str, arguments)]
-    before = time.perf_counter()
-    # A child's peak starts at its parent's, so a small interpreter stands between the two.
-    launcher = (
-        "import resource, subprocess, sys\n"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)\n"
-        "used = resource.getrusage(resource.RUSAGE_CHILDREN)\n"
-        "print(used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)"
-    )
+    return python_cost("-m", "edmevents", *arguments, **environment)
+
+
+def python_cost(*arguments, **environment) -> Cost:
+    """Run Python with these arguments and environment variables."""
+    command = [sys.executable, *map(str, arguments)]
     variables = os.environ | {name: str(value) for name, value in environment.items()}
-    used = subprocess.check_output([sys.executable, "-Sc", launcher, *command], env=variables)
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled
+    before = time.perf_counter()
+    used = subprocess.check_output([sys.executable, "-Sc", _LAUNCHER, *command], env=variables)
     return Cost(time.perf_counter() - before, *map(float, used.split()))
