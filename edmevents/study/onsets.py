@@ -1,4 +1,4 @@
-"""MIREX's sweep of the onset detector's threshold, and its precision–recall plot."""
+"""MIREX's sweep of an onset detector's setting, and its precision–recall plot."""
 
 from collections.abc import Mapping
 from dataclasses import asdict
@@ -10,7 +10,8 @@ import pandas as pd
 from edmevents import files
 from edmevents.api.evaluating import evaluate
 from edmevents.audio import stream
-from edmevents.detectors.onsets.flux import RATE, SWEEP, THRESHOLD, onset_strength, pick_onsets
+from edmevents.detectors.onsets import detector, flux
+from edmevents.detectors.onsets.model import bundled_model
 from edmevents.errors import EdmEventsError, UsageError
 from edmevents.evaluation import StartWithin
 from edmevents.events import event_table, join_tracks
@@ -18,19 +19,22 @@ from edmevents.formats import UNLABELLED, read_events
 from edmevents.parallel import Progress, each, no_progress
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_DEFAULTS = {"threshold": flux.THRESHOLD, "confidence": detector.CONFIDENCE}
 
 
 def sweep_onsets(
-    audio: Path, reference: Path, *, jobs: int = 1, progress: Progress = no_progress
+    audio: Path, reference: Path, setting: str, *, jobs: int = 1, progress: Progress = no_progress
 ) -> tuple[pd.DataFrame, list[EdmEventsError]]:
-    """The pooled scores at 50 ms for each threshold, and the errors of the files left out.
+    """The pooled scores at 50 ms for ten values, and the errors of the files left out.
 
-    Only the tracks that have both audio and a reference are scored.
+    `setting` is the flux detector's "threshold" or the learned one's "confidence". Only the tracks
+    that have both audio and a reference are scored.
     """
     failures: list[EdmEventsError] = []
     truth = read_events(reference, on_error=failures.append)
     paths = files.audio_files([audio])
-    results = each(_onsets_by_threshold, paths, jobs=jobs, stage="Onsets", progress=progress)
+    detect = _onsets_by_threshold if setting == "threshold" else _onsets_by_confidence
+    results = each(detect, paths, jobs=jobs, stage="Onsets", progress=progress)
     found = {}
     for name, result in zip(files.track_names(paths), results, strict=True):
         if isinstance(result, EdmEventsError):
@@ -40,11 +44,11 @@ def sweep_onsets(
     if not found:
         raise failures[-1]
     rows = []
-    for step, threshold in enumerate(SWEEP):
-        estimate = join_tracks({k: event_table(UNLABELLED, v[step]) for k, v in found.items()})
+    for value in next(iter(found.values())):
+        estimate = join_tracks({k: event_table(UNLABELLED, v[value]) for k, v in found.items()})
         estimate.attrs["track_from_file"] = not audio.is_dir()
         scores = evaluate(truth, estimate, StartWithin(0.05), ignore_labels=True, scope="both")
-        rows.append({"threshold": threshold, **asdict(scores.overall)})
+        rows.append({setting: value, **asdict(scores.overall)})
     return pd.DataFrame(rows), failures
 
 
@@ -56,20 +60,20 @@ def check_plot(path: Path) -> None:
 
 
 def plot_sweep(sweeps: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """Draw each named sweep over lines of equal F. The first has its thresholds written in."""
+    """Draw each named sweep over lines of equal F. The first has its values written in."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 5.6), layout="constrained")
     axes = figure.subplots()
-    lines = []
+    setting, lines = next(iter(sweeps.values())).columns[0], []
     for table in sweeps.values():
         lines += axes.plot("recall", "precision", ".-", data=table)
-        default = table[table["threshold"] == THRESHOLD]
+        default = table[table[setting] == _DEFAULTS[setting]]
         colour = lines[-1].get_color()
         axes.plot("recall", "precision", "o", data=default, ms=10, mfc="none", color=colour)
     for row in next(iter(sweeps.values())).itertuples():
         at = (row.recall, row.precision)
-        axes.annotate(f"{row.threshold:g}", at, (6, 3), textcoords="offset points", size="small")
+        axes.annotate(f"{row[1]:g}", at, (6, 3), textcoords="offset points", size="small")
     lowest = min(table[["precision", "recall"]].min(axis=None) for table in sweeps.values())
     limits = (max(0, min(lowest - 0.05, 0.7)), 1.03)
     steps = np.linspace(max(limits[0], 0.01), 1, 100)
@@ -77,13 +81,18 @@ def plot_sweep(sweeps: Mapping[str, pd.DataFrame], path: Path) -> None:
     contours = axes.contour(steps, steps, equal_f, np.arange(1, 10) / 10, colors="0.8", zorder=0)
     axes.clabel(contours, fmt="F %.1f", colors="0.5", fontsize="small")
     axes.set(xlim=limits, ylim=limits, xlabel="recall", ylabel="precision")
-    axes.set_title("Onsets within 50 ms, by threshold (the default is ringed)", fontsize="medium")
+    axes.set_title(f"Onsets within 50 ms, by {setting} (the default is ringed)", fontsize="medium")
     for text in axes.legend(lines, map(files.printable, sweeps), loc="lower left").get_texts():
         text.set_parse_math(False)
     with files.atomic_path(path) as temporary:
         figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=110)
 
 
-def _onsets_by_threshold(path: Path) -> list[np.ndarray]:
-    strength = onset_strength(stream(path, RATE))
-    return [pick_onsets(strength, threshold) for threshold in SWEEP]
+def _onsets_by_threshold(path: Path) -> dict[float, np.ndarray]:
+    strength = flux.onset_strength(stream(path, flux.RATE))
+    return {threshold: flux.pick_onsets(strength, threshold) for threshold in flux.SWEEP}
+
+
+def _onsets_by_confidence(path: Path) -> dict[float, np.ndarray]:
+    times, confidences = detector.rated_onsets(stream(path, detector.RATE), bundled_model())
+    return {least: times[confidences >= least] for least in detector.SWEEP}

@@ -1,6 +1,6 @@
-"""The onset detector's speed beside librosa's: python -m experiments.benchmarks.onsets
+"""The onset detectors' speed beside librosa's: python -m experiments.benchmarks.onsets
 
-CPU time from file to onsets, on MIREX's kind of input (mono 16-bit WAV at 44.1 kHz). Both run
+CPU time from file to onsets, on MIREX's kind of input (mono 16-bit WAV at 44.1 kHz). All run
 once before they are timed, so imports and librosa's compilation are left out.
 """
 
@@ -12,10 +12,12 @@ import pandas as pd
 import soundfile
 from threadpoolctl import threadpool_limits
 
-from edmevents.detectors.onsets.flux import RATE, detect_onsets
+from edmevents.detectors.onsets.detector import RATE, detect_onsets
+from edmevents.detectors.onsets.flux import THRESHOLD
 from edmevents.features.librosa_adapter import import_librosa
 from edmevents.files import write_text
-from experiments.onsets import RESULTS, excerpts
+from experiments.onsets.recordings import clips
+from experiments.onsets.score import RESULTS
 
 
 def with_librosa(path: Path, rate: int | None) -> None:
@@ -25,7 +27,8 @@ def with_librosa(path: Path, rate: int | None) -> None:
 
 
 SYSTEMS = {
-    "edmevents": detect_onsets,
+    "learned": detect_onsets,
+    "flux": lambda path: detect_onsets(path, THRESHOLD),
     "librosa, 22.05 kHz (its default)": lambda path: with_librosa(path, 22050),
     "librosa, 44.1 kHz": lambda path: with_librosa(path, None),
 }
@@ -34,11 +37,11 @@ SYSTEMS = {
 def main() -> None:
     seconds, best = 0.0, dict.fromkeys(SYSTEMS, float("inf"))
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        for clip in excerpts():
+        for clip in clips()[::4]:
             soundfile.write(Path(folder, f"{clip.name}.wav"), clip.samples, RATE, "PCM_16")
             seconds += len(clip.samples) / RATE
         paths = sorted(Path(folder).iterdir())
-        for _ in range(5):
+        for _ in range(3):
             for name, detect in SYSTEMS.items():
                 detect(paths[0])
                 start = time.process_time()
@@ -47,7 +50,7 @@ def main() -> None:
                 best[name] = min(best[name], time.process_time() - start)
     table = pd.DataFrame({"system": list(best), "cpu_seconds": best.values()})
     table["times_real_time"] = (seconds / table["cpu_seconds"]).round()
-    table["time_over_ours"] = table["cpu_seconds"] / best["edmevents"]
+    table["time_over_ours"] = table["cpu_seconds"] / best["learned"]
     print(table.round(2).to_string(index=False))
     write_text(RESULTS / "onsets-speed.csv", table.round(2).to_csv(index=False))
 

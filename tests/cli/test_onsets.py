@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from edmevents.detectors.onsets import detector
 from edmevents.detectors.onsets.flux import RATE, SWEEP, THRESHOLD
 from tests.detectors.onsets.test_flux import TIMES, plucks
 
@@ -38,10 +39,11 @@ def test_each_calling_form_writes_a_mirex_file(cli, tmp_path, arguments):
 def test_without_an_output_the_times_are_printed(cli):
     assert len(cli("onsets", "music/a.wav").out.split()) == len(TIMES)
     assert cli("onsets", "music/a.wav", "--threshold", 50).out == ""
+    assert cli("onsets", "music/a.wav", "--confidence", 1).out == ""
 
 
 def test_the_help_states_the_true_default(cli):
-    assert f"[default: {THRESHOLD}]" in " ".join(cli("onsets", "--help").out.split())
+    assert f"[default: {detector.CONFIDENCE}]" in " ".join(cli("onsets", "--help").out.split())
 
 
 def test_a_bad_file_does_not_end_a_batch(cli, tmp_path):
@@ -62,6 +64,9 @@ def test_a_bad_file_does_not_end_a_batch(cli, tmp_path):
         ("music", 2, "must name a folder"),
         ("music/a.wav --threshold nan", 2, "above 0"),
         ("music --sweep music --threshold 1", 2, "no --threshold"),
+        ("music/a.wav --confidence 2", 2, "between 0 and 1"),
+        ("music/a.wav --confidence 0.5 --threshold 0.03", 2, "not both"),
+        ("music/a.wav --over confidence", 2, "needs --sweep"),
         ("music plot.txt --sweep music", 2, ".png"),
         ("missing.wav music/a.onsets", 1, "missing.wav"),
         ("missing.wav --sweep music", 1, "missing.wav"),
@@ -90,3 +95,11 @@ def test_the_sweep_scores_ten_thresholds_and_plots_them(cli, tmp_path, audio, re
     assert len(scores) == 10
     assert scores[THRESHOLD] == 1
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_sweep_can_vary_the_confidence(cli):
+    result = cli("onsets", "music", "plot.svg", "--sweep", "music", "--over", "confidence")
+    header, *rows = map(str.split, result.out.splitlines())
+    scores = {float(row[0]): float(row[header.index("f_measure")]) for row in rows}
+    assert (header[0], tuple(scores)) == ("confidence", detector.SWEEP)
+    assert scores[detector.CONFIDENCE] == 1
