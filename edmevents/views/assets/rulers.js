@@ -11,7 +11,7 @@ const TIME_PIXELS = 70; // the least room for a clock time,
 const NUMBER_PIXELS = 40; // for a bar's number,
 const BAR_PIXELS = 20; // and between the lines of bars
 const BEAT_PIXELS = 12; // and of beats, which any closer would hide the waveform
-const OPACITY = { numbered: 0.7, bar: 0.45, beat: 0.28 };
+const OPACITY = { numbered: 0.55, bar: 0.38, beat: 0.25 };
 
 export function drawRulers(track, view) {
   drawTimes(view);
