@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from edmevents.api.training import train
     from edmevents.api.writing import write_events
     from edmevents.detectors.model import Model, load_model
-    from edmevents.detectors.onsets.flux import detect_onsets
+    from edmevents.detectors.onsets.detector import detect_onsets
     from edmevents.events import Detections
     from edmevents.formats.comments.sources import read_comments
     from edmevents.learning.ranking import SdRanker
@@ -30,7 +30,7 @@ _HOMES = {
     "SdRanker": "learning.ranking",
     "SearchedSvm": "learning.search",
     "detect": "api.detecting",
-    "detect_onsets": "detectors.onsets.flux",
+    "detect_onsets": "detectors.onsets.detector",
     "evaluate": "api.evaluating",
     "evaluate_psds": "api.psds",
     "load_model": "detectors.model",
