@@ -33,6 +33,7 @@ _LEVEL = -24.0  # dB RMS of the foreground
 _DUCKING = (6.0, 18.0)  # dB by which music under speech is turned down
 _FADE = 2.0  # seconds, at most
 _SPEED = (0.88, 1.12)  # of playback, which makes more voices and keys out of few
+_HISS = (-85, -60)  # dB RMS of the noise under everything, so that no pause is digital silence
 _QUIET = 1e-3  # RMS below which a source's start and end count as silence
 
 Span = tuple[int, int]
@@ -95,16 +96,21 @@ def mix(
     for start, end in play:
         played[start:end] = _programme(songs, end - start, rng, fade=_FADE)
     for start, end in talk:
-        ramp = rng.uniform(0.1, 1.0) * RATE
-        corners = [start - ramp, start, end, end + ramp]
-        near = np.arange(max(int(corners[0]), 0), min(int(corners[3]), length))
-        played[near] *= _gain(np.interp(near, corners, [0, 1, 1, 0]) * -rng.uniform(*_DUCKING))
-    hiss = rng.standard_normal(length, np.float32) * _gain(rng.uniform(-85, -60))
+        _duck(played, start, end, rng)
+    hiss = rng.standard_normal(length, np.float32) * _gain(rng.uniform(*_HISS))
     samples = spoken + played + hiss
     samples /= max(1.0, np.abs(samples).max() / 0.99)
     times = np.reshape(talk + play, (-1, 2)) / RATE
     events = event_table(["speech"] * len(talk) + ["music"] * len(play), *times.T)
     return samples, events.sort_values(["start", "label"], ignore_index=True)
+
+
+def _duck(music: np.ndarray, start: int, end: int, rng: np.random.Generator) -> None:
+    """Turn the music down under one stretch of speech, with a ramp before and after."""
+    ramp = rng.uniform(0.1, 1.0) * RATE
+    corners = [start - ramp, start, end, end + ramp]
+    near = np.arange(max(int(corners[0]), 0), min(int(corners[3]), len(music)))
+    music[near] *= _gain(np.interp(near, corners, [0, 1, 1, 0]) * -rng.uniform(*_DUCKING))
 
 
 def _deal(tracks: pd.DataFrame, count: int, seed: int) -> list[pd.DataFrame]:

@@ -79,23 +79,27 @@ def _gains(graph: csc_array, order: np.ndarray) -> np.ndarray:
     column_of = [-1] * graph.shape[0]
     row_of = [-1] * graph.shape[1]
     dead: set[int] = set()
-    for source in order[np.diff(graph.indptr)[order] > 0].tolist():
+
+    def search(source: int) -> tuple[int, dict[int, int]]:
+        """Breadth first to a free row, or −1, and the column from which each row was reached."""
         came_from: dict[int, int] = {}
-        queue, free = [source], -1
+        queue = [source]
         for column in queue:
             for row in rows[bounds[column] : bounds[column + 1]]:
                 if row not in came_from and row not in dead:
                     came_from[row] = column
                     if column_of[row] < 0:
-                        free = row
-                        break
+                        return row, came_from
                     queue.append(column_of[row])
-            if free >= 0:
-                gains[source] = True
-                break
-        else:
+        return -1, came_from
+
+    for source in order[np.diff(graph.indptr)[order] > 0].tolist():
+        free, came_from = search(source)
+        if free < 0:
             dead.update(came_from)
-        while free >= 0:
+        else:
+            gains[source] = True
+        while free >= 0:  # back along the path, each column takes the row that it reached
             column = column_of[free] = came_from[free]
             row_of[column], free = free, row_of[column]
     return gains

@@ -16,7 +16,7 @@ from edmevents.errors import LimitError
 from edmevents.evaluation.criteria import Criterion, Spans
 from edmevents.evaluation.timeline import Timeline, keys
 
-MAX_PAIRS = 20_000_000
+MAX_PAIRS = 20_000_000  # which bounds the memory; sane events and criteria stay far below
 _CHUNK = 1 << 16  # pairs tested at a time, so that only the accepted ones take memory
 
 

@@ -17,6 +17,8 @@ from edmevents.evaluation.criteria import Criterion
 from edmevents.evaluation.graph import bigraph
 from edmevents.evaluation.timeline import Timeline
 
+_COST_PER_SECOND = 1e6  # costs are whole microseconds, so that their sums are exact
+
 
 def match(
     reference: Any, estimate: Any, criterion: Criterion, *, closest: bool = False
@@ -54,7 +56,7 @@ def partners(
     distance = criterion.distance(
         (reference.start[i], reference.end[i]), (estimate.start[j], estimate.end[j])
     )
-    return _cheapest(graph, np.rint(distance * 1e6).astype(np.int64), reference.sure)
+    return _cheapest(graph, np.rint(distance * _COST_PER_SECOND).astype(np.int64), reference.sure)
 
 
 def largest(graph: coo_array, sure: np.ndarray) -> np.ndarray:
@@ -115,6 +117,26 @@ def _renumber(nodes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(present), (present.cumsum(dtype=np.int32) - 1)[nodes]
 
 
+def _first_choices(
+    graph: csr_array, cost: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each of `rows` its cheapest column, unless an earlier row has taken it.
+
+    Returns:
+        Each row's column; each column's row, with room for `_cheapest`'s own columns; and each
+        row's least cost.
+    """
+    n, m = graph.shape
+    partner, owner, least = np.full(n, -1), np.full(m + n, -1), np.zeros(n, np.int64)
+    least[rows] = np.minimum.reduceat(cost, graph.indptr[rows])
+    row_of = graph.tocoo().coords[0]
+    best = np.flatnonzero(cost == least[row_of])
+    best = best[np.unique(row_of[best], return_index=True)[1]]
+    best = best[np.unique(graph.indices[best], return_index=True)[1]]
+    partner[row_of[best]], owner[graph.indices[best]] = graph.indices[best], row_of[best]
+    return partner, owner, least
+
+
 def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarray:
     """The matching of `largest`'s size with the least cost, by shortest augmenting paths.
 
@@ -124,17 +146,9 @@ def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarra
     """
     n, m = graph.shape
     rows = np.flatnonzero(np.diff(graph.indptr))
-    partner, owner = np.full(n, -1), np.full(m + n, -1)
     if not len(rows):
-        return partner
-    paid = np.zeros(n, np.int64)
-    paid[rows] = np.minimum.reduceat(cost, graph.indptr[rows])
-    row_of = graph.tocoo().coords[0]
-    best = np.flatnonzero(cost == paid[row_of])
-    best = best[np.unique(row_of[best], return_index=True)[1]]
-    best = best[np.unique(graph.indices[best], return_index=True)[1]]
-    partner[row_of[best]], owner[graph.indices[best]] = graph.indices[best], row_of[best]
-
+        return np.full(n, -1)
+    partner, owner, paid = _first_choices(graph, cost, rows)
     unsure_miss = int(cost.max()) * n + 1
     miss = unsure_miss, unsure_miss * (n + 1)
     bounds, columns, costs, is_sure, owners, partners = (
@@ -142,11 +156,13 @@ def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarra
     )
     pays = paid.tolist()  # the cost of each row's present edge
     price = [0] * (m + n)
-    for source in rows[partner[rows] < 0].tolist():
+
+    def search(row: int) -> tuple[int, dict[int, int], dict[int, tuple[int, int, int]]]:
+        """Dijkstra from a row to the nearest free column, with all that it settled and reached."""
         reached: dict[int, tuple[int, int, int]] = {}  # column: distance, from which row, cost
         settled: dict[int, int] = {}
         heap: list[tuple[int, bool, int]] = []
-        row, base, nearest_free = source, 0, math.inf
+        base, nearest_free = 0, math.inf
         while row >= 0:
             edges = slice(bounds[row], bounds[row + 1])
             options = zip(columns[edges], costs[edges], strict=True)
@@ -166,9 +182,13 @@ def _cheapest(graph: csr_array, cost: np.ndarray, sure: np.ndarray) -> np.ndarra
             settled[column] = distance
             row = owners[column]
             base = distance - pays[row] - price[column]
-        for passed, at in settled.items():
-            price[passed] += distance - at
-        while column >= 0:
+        return column, settled, reached
+
+    for source in rows[partner[rows] < 0].tolist():
+        column, settled, reached = search(source)
+        for passed, at in settled.items():  # new prices keep every later step's cost at 0 or more
+            price[passed] += settled[column] - at
+        while column >= 0:  # back along the path, each row takes the column that it reached
             _, row, pays_now = reached[column]
             owners[column], pays[row] = row, pays_now
             partners[row], column = column, partners[row]

@@ -7,6 +7,8 @@ from edmevents.evaluation.criteria import Criterion
 from edmevents.evaluation.matching import partners
 from edmevents.evaluation.timeline import Timelines, keys
 
+_OF_A_REFERENCE = np.array([["unsure", "forgiven"], ["miss", "hit"]], object)  # [sure, matched]
+
 
 def outcomes(reference: pd.DataFrame, estimate: pd.DataFrame, criterion: Criterion) -> pd.DataFrame:
     """A row for each pair and each event left over, by track and time.
@@ -23,12 +25,12 @@ def outcomes(reference: pd.DataFrame, estimate: pd.DataFrame, criterion: Criteri
     ours, theirs = both.reference, both.estimate
     partner = partners(ours, theirs, criterion, closest=True)
     alarms = np.setdiff1d(np.arange(len(theirs)), partner)
-    kind = np.append(2 * ours.sure + (partner >= 0), np.full(len(alarms), 4))
+    outcome = _OF_A_REFERENCE[ours.sure.astype(int), (partner >= 0).astype(int)]
     cell = np.append(ours.cell, theirs.cell[alarms])
     columns = {
         "track": both.tracks[both.track_of(cell)],
         "label": both.labels[both.label_of(cell)],
-        "outcome": np.array(["unsure", "forgiven", "miss", "hit", "false alarm"], object)[kind],
+        "outcome": np.append(outcome, np.full(len(alarms), "false alarm", object)),
     }
     for side, events, index in [
         ("reference", ours, np.append(np.arange(len(ours)), np.full(len(alarms), -1))),

@@ -14,7 +14,7 @@ from edmevents.errors import UsageError
 from edmevents.events import is_sure
 
 SLACK = 1e-8  # seconds: above the rounding of a year of float64 time, far below one sample
-MAX_TIME = 1e12
+MAX_TIME = 1e12  # seconds: as microseconds, distances still fit in 64 bits
 
 
 @dataclass(frozen=True)

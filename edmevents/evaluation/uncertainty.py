@@ -13,6 +13,7 @@ from edmevents.evaluation.scores import COUNTS, RATES, Scores, rates
 from edmevents.evaluation.timeline import ratio
 
 _BATCH = 1 << 20  # numbers drawn at a time
+_TIE = 1e-12  # a swap that changes nothing must count as equally large, whatever the rounding
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,7 @@ def compare(
     for size in _batches(a, resamples):
         moved = rng.integers(2, size=(size, units)) @ (b - a)
         gap = _metric(a.sum(0) + moved, metric, 0.0) - _metric(b.sum(0) - moved, metric, 0.0)
-        as_large += int((np.abs(gap) >= abs(one - other) - 1e-12).sum())
+        as_large += int((np.abs(gap) >= abs(one - other) - _TIE).sum())
     low, high = _percentiles(drawn, level, units)
     return Comparison(one, other, one - other, low, high, (as_large + 1) / (resamples + 1))
 

@@ -24,6 +24,9 @@ from edmevents.learning.folds import group_folds
 
 _VERSION = 1  # of the state and the checkpoint
 _FOLDS = 8  # one of which is held out for early stopping
+_FEWEST_CHECKED = 32  # windows; otherwise validation takes a quarter as many as an epoch trains on
+_POINT_SHARE = 0.9  # of a label's events that have no length, from which all are taken for points
+_FAINT_CAP = 0.99  # of the threshold: a faint event must not pass it
 
 
 @dataclass(eq=False)
@@ -53,7 +56,8 @@ class _NetworkDetector(Settings):
         with seeded(training.seed, self.threads):
             self.build(self.labels)
             windows = self._windows()
-            validation = windows.spread(checked or taught, max(self.updates * self.batch // 4, 32))
+            most = max(self.updates * self.batch // 4, _FEWEST_CHECKED)
+            validation = windows.spread(checked or taught, most)
             self.network.expect(validation.targets[..., 0].mean(axis=(0, 1)))
             name = self._fingerprint(tracks, recordings, training) if training.checkpoint else ""
             trainer = Trainer(self.network, loss, schedule, name)
@@ -134,9 +138,8 @@ class _NetworkDetector(Settings):
         events = at(self.threshold)
         if least < self.threshold:
             faint = at(self.threshold / 2)
-            begun = np.searchsorted(events[:, 0], faint[:, 1])
-            faint = faint[begun == np.searchsorted(events[:, 1], faint[:, 0], side="right")]
-            faint[:, 2] = np.minimum(faint[:, 2], 0.99 * self.threshold)
+            faint = faint[_clear_of(events, faint)]
+            faint[:, 2] = np.minimum(faint[:, 2], _FAINT_CAP * self.threshold)
             events = np.concatenate([events, faint])
         if label in self.points:
             events[:, 1] = events[:, 0]
@@ -151,7 +154,7 @@ class _NetworkDetector(Settings):
             raise ModelError("the training tracks have no events to learn from")
         self.labels, self.points = sorted(set(sure["label"])), []
         for label, lengths in (sure["end"] - sure["start"]).groupby(sure["label"]):
-            if (lengths == 0).mean() >= 0.9:
+            if (lengths == 0).mean() >= _POINT_SHARE:
                 self.points.append(label)
             if lengths.replace(0, self.point_length).median() < self.shortest(label):
                 warn(
@@ -210,6 +213,12 @@ class CrnnDetector(_NetworkDetector):
     frame: float = 0.512
     hop: float = 0.256
     epochs: int = 10
+
+
+def _clear_of(events: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """For each of `others`, whether it overlaps none of `events`, which are sorted and apart."""
+    begun = np.searchsorted(events[:, 0], others[:, 1])
+    return begun == np.searchsorted(events[:, 1], others[:, 0], side="right")
 
 
 def _held_out(

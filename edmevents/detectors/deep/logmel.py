@@ -12,6 +12,7 @@ from edmevents.cache import Arrays, Cache
 from edmevents.features.spectrum import frames
 
 FLOOR = -150.0  # dB given to digital silence
+_KNEE = 700  # Hz: the HTK mel scale is the logarithm of the frequency plus this
 _VERSION = 1
 
 
@@ -43,8 +44,9 @@ class LogMel:
     def of_blocks(self, blocks: Iterable[np.ndarray]) -> np.ndarray:
         """Frames × bands in dB, as float16. Frame i is centred on sample i·hop."""
         size = 1 << (self.frame - 1).bit_length()
+        # Hann's mean of 1/2, and a sine's two halves of the spectrum, make the 4.
         window = (np.hanning(self.frame + 1)[:-1] * 4 / self.frame).astype(np.float32)
-        corners = np.geomspace(700 + self.low, 700 + self.high, self.bands + 2) - 700
+        corners = np.geomspace(_KNEE + self.low, _KNEE + self.high, self.bands + 2) - _KNEE
         hertz = np.fft.rfftfreq(size, 1 / self.rate)
         triangles = [np.interp(hertz, corners[i : i + 3], [0, 1, 0]) for i in range(self.bands)]
         filters = np.array(triangles, np.float32).T

@@ -75,8 +75,8 @@ class Trainer:
                 self._losses(self.network, draw(rng)).mean().backward()
                 self.adam.step()
                 for average, weight in pairs:
-                    average.lerp_(weight.detach(), max(1 - _AVERAGE, 9 / (10 + update)))
-            self._calibrate(draw(rng) for _ in range(4 + plan.updates // 16))
+                    average.lerp_(weight.detach(), _newest_share(update))
+            self._calibrate(draw(rng) for _ in range(_calibration_batches(plan.updates)))
             self._validate(validation)
             if training.checkpoint:
                 self._save(training.checkpoint)
@@ -162,6 +162,16 @@ def seeded(seed: int, threads: int) -> Iterator[None]:
             yield
     finally:
         torch.set_num_threads(before)
+
+
+def _newest_share(update: int) -> float:
+    """The weight of an update in the running average: large at first, to forget the start."""
+    return max(1 - _AVERAGE, 9 / (10 + update))
+
+
+def _calibration_batches(updates: int) -> int:
+    """A few batches, and a sixteenth of an epoch's, so that measuring costs little beside it."""
+    return 4 + updates // 16
 
 
 def _with_l2(network: Network, l2: float) -> list[dict[str, object]]:

@@ -12,8 +12,9 @@ _LAYERS = (
 )
 _CRNN_LAYERS = 6  # those before the first with more than 256 filters
 _GRU_UNITS = 80
-_MIN_SIZE = 8
-_STRIDE = 32  # frames to one of YOHO's steps
+_MIN_SIZE = 8  # filters or units, however small the width
+_RAREST = 0.02  # the least share of the time that a label starts at, so that its logit is finite
+STRIDE = 32  # frames to one of YOHO's steps
 
 
 class Network(nn.Module):
@@ -37,7 +38,7 @@ class Network(nn.Module):
         recurrent: bool = False,
     ) -> None:
         super().__init__()
-        self.stride = 1 if framewise else _STRIDE
+        self.stride = 1 if framewise else STRIDE
         layers: list[nn.Module] = []
         channels = 1
         for full, stride in _LAYERS[: _CRNN_LAYERS if recurrent else None]:
@@ -70,7 +71,7 @@ class Network(nn.Module):
     def expect(self, shares: np.ndarray) -> None:
         """Start each label's presence at its share of the time, which rare labels need."""
         presence = self.output.bias.detach().view(len(shares), -1)[:, 0]
-        presence.copy_(torch.tensor(shares).logit(eps=0.02))
+        presence.copy_(torch.tensor(shares).logit(eps=_RAREST))
 
     def weights(self) -> np.ndarray:
         """All parameters and batch statistics, as one vector."""

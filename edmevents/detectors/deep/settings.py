@@ -36,7 +36,7 @@ _RANGES = {
     **{"batch": (1, 1024), "threads": (1, 256), "point_length": (0.001, 600)},
     **dict.fromkeys(("min_gap", "min_duration"), (0, 600)),
 }
-_FRAMES = (33, 8193)
+_FRAMES = (33, 8193)  # in a window: from one of YOHO's steps to 256
 
 
 @dataclass

@@ -9,6 +9,11 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
+from edmevents.detectors.deep.network import STRIDE
+
+_SLIVER = 1e-9  # of a step: an event that only touches one is not in it
+_INSTANT = 1e-6  # seconds: shorter gaps and events are rounding
+
 
 def encode(events: np.ndarray, origin: float, step: float, steps: int) -> np.ndarray:
     """Steps × (presence, start, stop) for one label, where step 0 begins at `origin` seconds.
@@ -18,7 +23,7 @@ def encode(events: np.ndarray, origin: float, step: float, steps: int) -> np.nda
     places = (events - origin) / step
     near = places[(places[:, 1] > 0) & (places[:, 0] < steps)]
     start, stop = np.clip(near.T[:, :, None] - np.arange(steps), 0, 1)
-    inside = stop - start > 1e-9
+    inside = stop - start > _SLIVER
     present = inside.any(axis=0)
     first = start.min(axis=0, where=inside, initial=1) * present
     return np.stack([present, first, stop.max(axis=0, where=inside, initial=0)], axis=1)
@@ -43,11 +48,11 @@ def smooth(pieces: np.ndarray, min_gap: float, min_duration: float) -> np.ndarra
     if not len(pieces):
         return pieces
     start, end, presence = pieces.T
-    first = np.flatnonzero(np.r_[True, start[1:] - end[:-1] >= max(min_gap, 1e-6)])
+    first = np.flatnonzero(np.r_[True, start[1:] - end[:-1] >= max(min_gap, _INSTANT)])
     after = np.r_[first[1:], len(pieces)]
     confidence = np.add.reduceat(presence, first) / (after - first)
     events = np.stack([start[first], end[after - 1], confidence], axis=1)
-    return events[events[:, 1] - events[:, 0] >= max(min_duration, 1e-6)]
+    return events[events[:, 1] - events[:, 0] >= max(min_duration, _INSTANT)]
 
 
 def squared_loss(logits: torch.Tensor, targets: torch.Tensor, known: torch.Tensor) -> torch.Tensor:
@@ -63,7 +68,7 @@ def squared_loss(logits: torch.Tensor, targets: torch.Tensor, known: torch.Tenso
 def frame_loss(logits: torch.Tensor, targets: torch.Tensor, known: torch.Tensor) -> torch.Tensor:
     """Binary cross-entropy of presence, with the arguments of `squared_loss`.
 
-    The sum is over labels and per 32 frames, so that one L2 weight suits both losses.
+    The sum is over labels and per step of YOHO's, so that one L2 weight suits both losses.
     """
     losses = binary_cross_entropy_with_logits(logits[..., 0], targets[..., 0], reduction="none")
-    return (known * losses).sum((1, 2)) / 32
+    return (known * losses).sum((1, 2)) / STRIDE

@@ -18,6 +18,11 @@ _RANGE = 70.0  # dB below the reference level that a network can tell from silen
 _UNIT = 20.0  # dB to one unit of input
 _SILENCE = -90.0  # dB; a file whose loud parts are below this is silent
 _STEPS_AT_ONCE = 256  # in prediction, which bounds the memory
+_MOST_FRAMES = 100_000  # from which the reference level is measured
+_LOUD = 0.9  # the quantile that stands for a file's loud parts, and that a few clicks do not move
+_MOST_LIFT = 50  # dB by which a band's reference may lie lower, so that an empty band stays quiet
+_TONE_POINTS = 4  # across the bands, between which the random equaliser is straight
+_TIME_MASK, _BAND_MASK = 0.03, 0.15  # the largest share of each that one mask blanks
 
 
 class Spectrogram:
@@ -28,11 +33,11 @@ class Spectrogram:
 
     def __init__(self, decibels: np.ndarray, per_band: bool) -> None:
         self.decibels = decibels
-        sample = decibels[:: 1 + len(decibels) // 100_000].astype(np.float32)
+        sample = decibels[:: 1 + len(decibels) // _MOST_FRAMES].astype(np.float32)
         peak = sample.max(axis=1)
         heard = peak >= peak.max() - _RANGE / 2  # long silences must not lower the reference
-        loud = np.quantile(peak[heard], 0.9)
-        bands = np.maximum(np.quantile(sample[heard], 0.9, axis=0), loud - 50)
+        loud = np.quantile(peak[heard], _LOUD)
+        bands = np.maximum(np.quantile(sample[heard], _LOUD, axis=0), loud - _MOST_LIFT)
         self.silent = bool(loud < _SILENCE)
         self.reference = np.maximum(bands if per_band else loud, _SILENCE).astype(np.float32)
 
@@ -87,12 +92,12 @@ class Excerpts:
     ) -> Batch:
         """Varied windows from anywhere. As in prediction, a quarter may lie beyond an end."""
         lengths = np.array([len(recording.spectrogram) for recording in recordings])
-        bands = np.linspace(0, 3, recordings[0].spectrogram.decibels.shape[1])
+        bands = np.linspace(0, _TONE_POINTS - 1, recordings[0].spectrogram.decibels.shape[1])
         examples = []
         for chosen in rng.choice(len(recordings), count, p=lengths / lengths.sum()):
             start = int(rng.integers(max(lengths[chosen] - self.frames // 2, 1))) - self.frames // 4
             speed = 1 + rng.uniform(-self.stretch, self.stretch)
-            gain = np.interp(bands, range(4), rng.normal(0, self.tone, 4))
+            gain = np.interp(bands, range(_TONE_POINTS), rng.normal(0, self.tone, _TONE_POINTS))
             examples.append(self._cut(recordings[chosen], start, speed, gain))
         batch = Batch(*map(np.stack, zip(*examples, strict=True)))
         spec_augment(batch.inputs, self.masks, rng)
@@ -147,7 +152,7 @@ class Excerpts:
 def spec_augment(inputs: np.ndarray, masks: int, rng: np.random.Generator) -> None:
     """Blank the same stretches of time and of bands in a whole batch, with no time warping."""
     mean = inputs.mean(axis=(1, 2))[:, None, None]
-    for view, share in ((inputs, 0.03), (inputs.swapaxes(1, 2), 0.15)):
+    for view, share in ((inputs, _TIME_MASK), (inputs.swapaxes(1, 2), _BAND_MASK)):
         for _ in range(masks):
             size = rng.integers(int(view.shape[1] * share) + 1)
             start = rng.integers(view.shape[1] - size + 1)

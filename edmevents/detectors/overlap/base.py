@@ -30,8 +30,9 @@ PAPER = {
     "point_length": 0.04,
 }
 
-_FEWEST_FRAMES = 11
-_MAX_FILTER_WEIGHTS = 1 << 26
+_FEWEST_FRAMES = 11  # one patch of the paper's: less audio is too short to judge
+_MAX_FILTER_WEIGHTS = 1 << 26  # bins × bands, which bounds the memory that settings can ask for
+_RATE_OVER_HIGH = 2.4  # Nyquist's 2, and room for the resampler's roll-off above the top band
 
 M = TypeVar("M")
 
@@ -119,16 +120,11 @@ class PatchDetector(ABC, Generic[M]):
                 own = table[table["label"] == name]
                 marks = Marks.of(own, self._seconds, len(levels), length)
                 examples.append(MarkedTrack(levels, marks, track.group, own))
-            count = len(lengths([example.marks for example in examples]))
-            if not count:
+            if not any(example.marks.sure.any() for example in examples):
                 warn(f"every '{name}' lies past the end of its audio; the label is left out")
                 continue
             model, found = self._fit(examples, training)
-            expected = sum(
-                float(one.expected[example.marks.known_activity(self.context)].sum())
-                for one, example in zip(found, examples, strict=True)
-            )
-            label = _Label(str(name), spans.empty, 0.0, count / expected if expected else 1.0)
+            label = _Label(str(name), spans.empty, 0.0, self._calibration(examples, found))
             threshold = self._threshold(examples, [self._table(label, one) for one in found])
             self._labels.append(label._replace(threshold=threshold))
             self._models.append(model)
@@ -203,11 +199,21 @@ class PatchDetector(ABC, Generic[M]):
     def _from_arrays(self, arrays: Arrays) -> M: ...
 
     def _threshold(self, examples: Sequence[MarkedTrack], found: Sequence[pd.DataFrame]) -> float:
+        """The least confidence of an event that is reported. By default all are."""
         return 0.0
+
+    def _calibration(self, examples: Sequence[MarkedTrack], found: Sequence[Transcript]) -> float:
+        """The factor that makes the expected count equal the true one, away from unsure events."""
+        count = len(lengths([example.marks for example in examples]))
+        expected = sum(
+            float(one.expected[example.marks.known_activity(self.context)].sum())
+            for one, example in zip(found, examples, strict=True)
+        )
+        return count / expected if expected else 1.0
 
     def _find_all(self, audio: Path, cache: Cache) -> tuple[dict[_Label, Transcript], float]:
         levels, duration = self._levels(audio, cache)
-        if len(levels) < _FEWEST_FRAMES or not levels.any():  # too short to judge, or silent
+        if len(levels) < _FEWEST_FRAMES or not levels.any():
             return dict.fromkeys(self._labels, Transcript(*np.zeros((4, 0)))), duration
         found = [self._find(model, levels) for model in self._models]
         return dict(zip(self._labels, found, strict=True)), duration
@@ -218,7 +224,7 @@ class PatchDetector(ABC, Generic[M]):
 
     def _levels(self, audio: Path, cache: Cache) -> tuple[np.ndarray, float]:
         arrays = self._spectrogram(audio, cache)
-        span = round(self.background / self.hop) | 1
+        span = round(self.background / self.hop) | 1  # odd, so that it is centred
         levels = patches.without_background(arrays["magnitudes"], span, decibels=self.decibels)
         return levels, float(arrays["duration"])
 
@@ -232,7 +238,7 @@ class PatchDetector(ABC, Generic[M]):
 
     @property
     def _rate(self) -> int:
-        return round(2.4 * self.high)
+        return round(_RATE_OVER_HIGH * self.high)
 
     @property
     def _step(self) -> int:

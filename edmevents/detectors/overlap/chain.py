@@ -11,9 +11,11 @@ from scipy.special import logsumexp
 from edmevents.cache import Arrays
 
 _MOST_FRAMES = 5000  # of one state, for its mixture
-_FRAMES_PER_COMPONENT = 10
+_FRAMES_PER_COMPONENT = 10  # fewer give no usable variance
 _LEAST_VARIANCE = 0.02  # as a share of the variance over all states
-_BATCH = 4096
+_LEAST_SCALE = 1e-9  # for a value that never varies
+_CONVERGED = 0.1  # nats a frame: a loose end for EM, as a frame sums a hundred values or more
+_BATCH = 4096  # frames whose patches are copied at once, which bounds the memory
 
 Observations = Sequence[np.ndarray]
 """Arrays of frames × values, which stand side by side without being copied together."""
@@ -41,39 +43,14 @@ class Chain:
         cls, seen: Sequence[Observations], paths: Sequence[np.ndarray], components: int, seed: int
     ) -> Self:
         """Fit on each recording's observations and states, which are −1 where unknown."""
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.mixture import GaussianMixture
-
-        rng = np.random.default_rng(seed)
         sizes = np.bincount(np.concatenate(paths) + 1)[1:]
-        moves = np.zeros((len(sizes) + 1,) * 2)  # the last row and column take the unknown
-        rows, states = [], []
-        for observations, path in zip(seen, paths, strict=True):
-            np.add.at(moves, (path[:-1], path[1:]), 1)
-            used = (path >= 0) & (rng.random(len(path)) * sizes[path] < _MOST_FRAMES)
-            rows.append(np.hstack([part[used] for part in observations], dtype=float))
-            states.append(path[used])
-        moves = moves[:-1, :-1]
-        moves += np.diag(moves.sum(1) == 0)  # a state that was never left is no dead end
-        sample, state = np.concatenate(rows), np.concatenate(states)
-        scale = np.maximum(sample.std(0), 1e-9)
-        weight = np.zeros((len(sizes), components))
-        mean = np.zeros((*weight.shape, len(scale)))
-        variance = np.ones_like(mean)
-        for one in range(len(sizes)):
-            own = sample[state == one] / scale
-            count = min(components, len(own) // _FRAMES_PER_COMPONENT)
-            if not count:  # too rare to have a spread of its own
-                weight[one, 0], mean[one, 0] = 1, own.mean(0)
-                continue
-            mixture = GaussianMixture(
-                count, covariance_type="diag", reg_covar=_LEAST_VARIANCE, tol=0.1, random_state=seed
-            )
-            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                mixture.fit(own)
-            weight[one, :count], mean[one, :count] = mixture.weights_, mixture.means_
-            variance[one, :count] = mixture.covariances_
-        transition = moves / moves.sum(1, keepdims=True)
+        sample, state = _sample(seen, paths, sizes, np.random.default_rng(seed))
+        scale = np.maximum(sample.std(0), _LEAST_SCALE)
+        mixtures = [
+            _mixture(sample[state == one] / scale, components, seed) for one in range(len(sizes))
+        ]
+        weight, mean, variance = map(np.array, zip(*mixtures, strict=True))
+        transition = _transitions(paths, len(sizes))
         return cls(sizes / sizes.sum(), transition, weight, mean * scale, variance * scale**2)
 
     def log_likelihood(self, observations: Observations) -> np.ndarray:
@@ -121,6 +98,54 @@ class Chain:
         ):
             raise ValueError("the hidden Markov model is unsound")
         return chain
+
+
+def _transitions(paths: Sequence[np.ndarray], states: int) -> np.ndarray:
+    """How often each state follows each other, as probabilities."""
+    moves = np.zeros((states + 1,) * 2)  # the last row and column take the unknown
+    for path in paths:
+        np.add.at(moves, (path[:-1], path[1:]), 1)
+    moves = moves[:-1, :-1]
+    moves += np.diag(moves.sum(1) == 0)  # a state that was never left is no dead end
+    return moves / moves.sum(1, keepdims=True)
+
+
+def _sample(
+    seen: Sequence[Observations],
+    paths: Sequence[np.ndarray],
+    sizes: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Frames and their states: all of a rare state, and about `_MOST_FRAMES` of a common one."""
+    rows, states = [], []
+    for observations, path in zip(seen, paths, strict=True):
+        used = (path >= 0) & (rng.random(len(path)) * sizes[path] < _MOST_FRAMES)
+        rows.append(np.hstack([part[used] for part in observations], dtype=float))
+        states.append(path[used])
+    return np.concatenate(rows), np.concatenate(states)
+
+
+def _mixture(
+    frames: np.ndarray, components: int, seed: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The weights, means and variances of one state, from frames scaled to a variance of 1."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    weight, mean = np.zeros(components), np.zeros((components, frames.shape[1]))
+    variance = np.ones_like(mean)
+    count = min(components, len(frames) // _FRAMES_PER_COMPONENT)
+    if not count:  # too rare to have a spread of its own
+        weight[0], mean[0] = 1, frames.mean(0)
+        return weight, mean, variance
+    mixture = GaussianMixture(
+        count, covariance_type="diag", reg_covar=_LEAST_VARIANCE, tol=_CONVERGED, random_state=seed
+    )
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        mixture.fit(frames)
+    weight[:count], mean[:count] = mixture.weights_, mixture.means_
+    variance[:count] = mixture.covariances_
+    return weight, mean, variance
 
 
 def _log(probability: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ PAPER_EDGES = {**PAPER, "spans": (1,), "blur": 0.0, "trees": 20, "split_share": 
 SIDES = ("start", "end")
 
 _REACH = 5  # the sharpening looks this many frames to either side
-_UNITS = 20
+_UNITS = 20  # the fewest to bootstrap from; with fewer groups, stretches of audio stand in
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,30 +107,28 @@ class EdgeDetector(PatchDetector[M]):
         truth = np.concatenate([example.marks.edges(side) for example in examples])
         known = np.concatenate([e.marks.known_edges(side, self.context) for e in examples])
         unit = _units(examples)
-        near = _neighbours(truth).any(1)
-        used = known & (near | (rng.random(len(truth)) < self.negatives * truth.mean()))
-        used = used if used.any() else np.ones_like(used)  # all events run to the very end
+        used = self._training_frames(truth, known, rng)
         sample = np.concatenate([r[u] for r, u in zip(rows, np.split(used, bounds), strict=True)])
         target = np.maximum(truth, self.blur * patches(truth[:, None], 1, 1).any(1))
-        present = np.unique(unit[used])
-        draws = rng.choice(present, (self.trees, len(present)))
-        bags = np.array([np.bincount(draw, minlength=unit.max() + 1) for draw in draws])
+        bags = _bags(np.unique(unit[used]), unit.max() + 1, self.trees, rng)
         trees = Parallel(worker_count(training.jobs), prefer="threads")(
             delayed(self._grow)(sample, target[used], bag[unit[used]], seed)
             for bag, seed in zip(bags, rng.integers(1 << 31, size=self.trees), strict=True)
         )
-        outputs = []
-        for part, units in zip(rows, np.split(unit, bounds), strict=True):
-            outputs.append(np.zeros(len(part)))
-            for one in np.unique(units):
-                unseen = [trees[i] for i in np.flatnonzero(bags[:, one] == 0)] or trees
-                first, last = units.searchsorted([one, one + 1])
-                forest = Trees.total(unseen, 1 / len(unseen))
-                outputs[-1][first:last] = forest.predict(part[first:last])
-        design = np.c_[np.concatenate([_neighbours(part) for part in outputs]), np.ones(len(truth))]
-        weights = np.linalg.lstsq(design[known], truth[known])[0]
-        edge = Edge(Trees.total(trees, 1 / len(trees)), weights)
+        outputs = [
+            _out_of_bag(trees, bags, part, units)
+            for part, units in zip(rows, np.split(unit, bounds), strict=True)
+        ]
+        edge = Edge(Trees.total(trees, 1 / len(trees)), _sharpening(outputs, truth, known))
         return edge, [edge.sharpen(part) for part in outputs]
+
+    def _training_frames(
+        self, truth: np.ndarray, known: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """The known frames around an edge, and a random few of the many others."""
+        near = _neighbours(truth).any(1)
+        used = known & (near | (rng.random(len(truth)) < self.negatives * truth.mean()))
+        return used if used.any() else np.ones_like(used)  # all events run to the very end
 
     def _grow(self, rows: np.ndarray, truth: np.ndarray, weight: np.ndarray, seed: int) -> Trees:
         from sklearn.ensemble import RandomForestRegressor
@@ -144,6 +142,30 @@ class EdgeDetector(PatchDetector[M]):
 def edge_arrays(edges: Sequence[Edge]) -> Arrays:
     """The arrays of both edges, for a model file."""
     return edges[0].arrays(SIDES[0]) | edges[1].arrays(SIDES[1])
+
+
+def _bags(present: np.ndarray, units: int, trees: int, rng: np.random.Generator) -> np.ndarray:
+    """Trees × units: how often each tree's bootstrap sample holds each of those `present`."""
+    draws = rng.choice(present, (trees, len(present)))
+    return np.array([np.bincount(draw, minlength=units) for draw in draws])
+
+
+def _out_of_bag(
+    trees: Sequence[Trees], bags: np.ndarray, rows: np.ndarray, units: np.ndarray
+) -> np.ndarray:
+    """For each frame, the mean output of the trees that missed its unit, or of all if none did."""
+    outputs = np.zeros(len(rows))
+    for unit in np.unique(units):
+        unseen = [trees[i] for i in np.flatnonzero(bags[:, unit] == 0)] or trees
+        first, last = units.searchsorted([unit, unit + 1])
+        outputs[first:last] = Trees.total(unseen, 1 / len(unseen)).predict(rows[first:last])
+    return outputs
+
+
+def _sharpening(outputs: Sequence[np.ndarray], truth: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`Edge.weights`: the least-squares fit of the truth from neighbouring outputs."""
+    design = np.c_[np.concatenate([_neighbours(part) for part in outputs]), np.ones(len(truth))]
+    return np.linalg.lstsq(design[known], truth[known])[0]
 
 
 def _neighbours(values: np.ndarray) -> np.ndarray:

@@ -51,10 +51,10 @@ class Marks:
         return self.edges("start") | (unsure == 0)
 
     def _cover(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """For each frame, how many of these spans hold it."""
         frame = np.arange(self.frames)
-        return np.sort(start).searchsorted(frame, "right") - np.sort(end).searchsorted(
-            frame, "right"
-        )
+        begun, ended = (np.sort(edge).searchsorted(frame, "right") for edge in (start, end))
+        return begun - ended
 
 
 def lengths(marks: Sequence[Marks]) -> np.ndarray:

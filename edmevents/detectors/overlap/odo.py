@@ -18,6 +18,7 @@ from edmevents.evaluation import StartAndDuration, pr_curve
 from edmevents.events import join_tracks
 
 _PRIORS = ("gmm", "flat")
+_UNTRIED_THRESHOLD = 0.5  # where no held-out event was found, so that none could be chosen
 
 
 class _Odo(NamedTuple):
@@ -63,7 +64,7 @@ class OdoDetector(EdgeDetector[_Odo]):
         if not points["tp"].any():
             label = reference["label"].dropna().iloc[0]
             warn(f"no held-out '{label}' was found: it needs more examples, or another time scale")
-            return 0.5
+            return _UNTRIED_THRESHOLD
         best = points["threshold"][points["f_measure"].idxmax()]
         below = points["threshold"][points["threshold"] < best]
         return float(best + (below.max() if len(below) else 0)) / 2  # the middle of the gap

@@ -12,7 +12,8 @@ from edmevents.cache import Arrays
 from edmevents.features.filterbank import band_magnitudes
 
 VERSION = 1
-_SILENCE = 1e-5
+_SILENCE = 1e-5  # −100 dB, which keeps the logarithm of digital silence finite
+_DEEPEST = -40  # dB below the median; all that is quieter is equally absent
 
 
 def band_spectrogram(path: Path, rate: int, hop: int, filters: np.ndarray) -> Arrays:
@@ -26,12 +27,12 @@ def without_background(magnitudes: np.ndarray, span: int, *, decibels: bool) -> 
     """Each band less its median over `span` frames.
 
     Magnitudes below the median become 0. In decibels, which do not depend on the recording's
-    level, they stay down to 40 dB below it, since the absence of sound can be an event too.
+    level, they stay down to `_DEEPEST`, since the absence of sound can be an event too.
     """
     levels = 20 * np.log10(magnitudes + _SILENCE) if decibels else magnitudes.copy()
     for band in levels.T:
         band -= pd.Series(band).rolling(span, min_periods=1, center=True).median().to_numpy()
-    return np.maximum(levels, -40 if decibels else 0, out=levels)
+    return np.maximum(levels, _DEEPEST if decibels else 0, out=levels)
 
 
 def differences(rows: np.ndarray, spans: Sequence[int]) -> np.ndarray:

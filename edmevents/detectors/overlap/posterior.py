@@ -6,7 +6,7 @@ import numpy as np
 
 from edmevents.detectors.overlap.base import Transcript
 
-_COMPONENTS = 3
+_COMPONENTS = 3  # of the durations' mixture, which the paper leaves open
 
 
 def duration_prior(lengths: np.ndarray, *, flat: bool, seed: int = 0) -> np.ndarray:

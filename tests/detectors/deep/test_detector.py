@@ -231,7 +231,7 @@ def test_the_commands_train_and_detect(cli, tracks, tmp_path):
 def test_without_pytorch_the_core_imports_and_names_the_extra(stored):
     script = (
         "import sys; sys.modules['torch'] = None\n"
-        "import edmevents.api.training, edmevents.corpus.radio, edmevents.features.logmel\n"
+        "import edmevents.api.training, edmevents.corpus.radio\n"
         "from edmevents.cli import main; main(sys.argv[1:])"
     )
     arguments = ["detect", "a.mp3", "--model", stored / "yoho-v1.model"]
