@@ -114,8 +114,9 @@ def test_events_equal_sed_scores_eval_on_their_highest_confidence(peer, seed):
 
 @given(st.lists(st.lists(st.integers(0, 4), min_size=1, max_size=40), min_size=1, max_size=3))
 def test_the_runs_are_the_detections_at_every_threshold(tracks):
-    tables = [np.array([(n, n + 1, score) for n, score in enumerate(one)]) for one in tracks]
-    [frames] = Frames.of_tables(np.arange(len(tracks)), tables)
+    start = np.concatenate([np.arange(len(one)) for one in tracks])
+    score = np.concatenate(tracks).astype(float)
+    frames = Frames(np.arange(len(tracks)), np.flatnonzero(start == 0), start, start + 1, score)
     for floor in -np.inf, 1:
         runs = frames.runs(floor)
         for threshold in (t for t in range(6) if t > floor):
@@ -124,7 +125,8 @@ def test_the_runs_are_the_detections_at_every_threshold(tracks):
                 for above, run in groupby(enumerate(scores), lambda f, t=threshold: f[1] >= t):
                     frames_of_run = [frame for frame, _ in run]
                     expected += [(track, frames_of_run[0], frames_of_run[-1] + 1)] * above
-            alive = (runs.until < threshold) & (threshold <= runs.since)
+            step = np.flatnonzero(runs.thresholds >= threshold)[-1]
+            alive = (runs.appears <= step) & (step < runs.leaves)
             found = zip(runs.track[alive], runs.start[alive], runs.end[alive], strict=True)
             assert sorted(found) == expected
 
@@ -257,8 +259,8 @@ def frames(edges=(0, 1, 2), scores=(1, 0), label="dog"):
         (dogs((0, 2), (1, 3)), HOUR, "several thresholds"),
         ({"a": frames()}, {"b": 1}, "needs the duration of the track 'a'"),
         ({"a": frames(scores=(1, np.nan))}, HOUR, "no finite number"),
-        ({"a": frames(edges=(0, 1, 1))}, HOUR, "break off at 1 s"),
-        ({"a": frames().assign(onset=[0, 1.5])}, HOUR, "break off at 1.5 s"),
+        ({"a": frames(edges=(0, 1, 1))}, HOUR, "'a' at 1 s must start at 0 or later, and last"),
+        ({"a": frames().assign(onset=[0, 1.5])}, HOUR, "at 1.5 s does not start where"),
         ({"a": frames()[:0]}, HOUR, "have no rows"),
         ({"a": frames(label="cat")}, HOUR, "no label in common"),
         ({"a": frames(), "b": frames().assign(cat=0)}, HOUR, "only one has 'cat'"),

@@ -69,7 +69,7 @@ def with_frame_scores(
     spell: Callable[[Iterable[str]], dict[str, str]],
 ) -> Inputs:
     """For a table of frame scores by track. `spell` gives labels the reference's spelling."""
-    headings, tables = _checked_frames(scores)
+    headings, tables = _score_arrays(scores)
     names = [str(name) for name in scores]
     spans = event_table("", np.zeros(len(names)), [table[-1, 1] for table in tables], track=names)
     reference = _with_eventless_tracks(reference, selection, among=names)
@@ -87,9 +87,7 @@ def with_frame_scores(
         )
     labels = [same.get(spelling[heading], heading) for heading in headings]
     kept = [tables[row] for row in spans.index]
-    frames = dict(
-        zip(labels, Frames.of_tables(tracks.get_indexer(spans["track"]), kept), strict=True)
-    )
+    frames = dict(zip(labels, _joined(kept, spans["track"], tracks), strict=True))
     if selection.labels:
         wanted = naming.pair_labels(selection.labels, known)
         if odd := [label for label in selection.labels if label not in wanted]:
@@ -103,7 +101,7 @@ def with_frame_scores(
     return Inputs(reference, {label: frames[label] for label in scored}, durations)
 
 
-def _checked_frames(scores: Mapping[str, pd.DataFrame]) -> tuple[list[str], list[np.ndarray]]:
+def _score_arrays(scores: Mapping[str, pd.DataFrame]) -> tuple[list[str], list[np.ndarray]]:
     """The labels that all tables share, and each table's numbers: start, end and those labels'."""
     if not scores or not all(isinstance(table, pd.DataFrame) for table in scores.values()):
         raise UsageError("frame scores are a dictionary with a DataFrame for each track")
@@ -112,30 +110,36 @@ def _checked_frames(scores: Mapping[str, pd.DataFrame]) -> tuple[list[str], list
         raise UsageError("frame scores have the columns onset, offset, and then one for each label")
     tables, headings = [], columns.tolist()
     for track, table in scores.items():
-        if table.columns is not columns and table.columns.tolist() != headings:
+        if np.asarray(table.columns).tolist() != headings:
             if odd := sorted(map(str, set(headings) ^ set(table.columns))):
                 raise EdmEventsError(
                     f"of the frame scores of '{first}' and '{track}', only one has {some(odd)}"
                 )
             table = table[columns]
-        values = numbers(table.to_numpy(), f"the frame scores of '{track}'")
-        if fault := _fault(values):
-            raise EdmEventsError(f"the frame scores of '{track}' {fault}")
-        tables.append(values)
+        tables.append(numbers(table.to_numpy(), f"the frame scores of '{track}'"))
+        if not len(tables[-1]):
+            raise EdmEventsError(f"the frame scores of '{track}' have no rows")
     return [str(heading) for heading in headings[2:]], tables
 
 
-def _fault(table: np.ndarray) -> str | None:
-    if not len(table):
-        return "have no rows"
-    if not np.isfinite(table).all():
-        return "hold a value that is no finite number"
-    start, end = table[:, 0], table[:, 1]
-    wrong = end <= start
-    wrong[1:] |= np.abs(start[1:] - end[:-1]) > _SEAM
-    if wrong.any():
-        return f"break off at {start[wrong.argmax()]:g} s; frames must last, and lie end to end"
-    return None if start[0] >= 0 and end[-1] <= MAX_TIME else f"lie outside 0 to {MAX_TIME:g} s"
+def _joined(tables: Sequence[np.ndarray], names: pd.Series, tracks: pd.Index) -> list[Frames]:
+    """Each label's checked frames, from the tables of the tracks with these names."""
+    firsts = np.cumsum([0, *map(len, tables[:-1])])
+    columns = np.empty((tables[0].shape[1], firsts[-1] + len(tables[-1])))
+    start, end, *scores = np.concatenate([table.T for table in tables], axis=1, out=columns)
+
+    def refuse(wrong: np.ndarray, fault: str) -> None:
+        if wrong.any():
+            name = names.iloc[firsts.searchsorted(wrong.argmax(), "right") - 1]
+            raise EdmEventsError(f"the frame of '{name}' at {start[wrong.argmax()]:g} s {fault}")
+
+    refuse(~np.isfinite(columns).all(axis=0), "holds a value that is no finite number")
+    refuse((start < 0) | (end <= start) | (end > MAX_TIME), "must start at 0 or later, and last")
+    seams = np.abs(start - np.roll(end, 1))
+    seams[firsts] = 0
+    refuse(seams > _SEAM, "does not start where the one before it ends")
+    numbered = tracks.get_indexer(names)
+    return [Frames(numbered, firsts, start, end, score) for score in scores]
 
 
 def _with_eventless_tracks(

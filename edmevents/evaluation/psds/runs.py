@@ -5,7 +5,6 @@ appears at its own lowest score, and lasts until it grows, at the higher of its 
 So n frames have at most n distinct runs over all thresholds: the nodes of their Cartesian tree.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -19,34 +18,28 @@ GAP = -np.inf
 
 @dataclass(frozen=True)
 class Runs:
-    """Detections of one label. Each exists at the thresholds in (`until`, `since`]."""
+    """Detections of one label, as the threshold falls through `thresholds`, from infinity.
 
+    Each exists from the step at which it `appears`, up to but not at the one at which it `leaves`.
+    """
+
+    thresholds: np.ndarray
     track: np.ndarray
     start: np.ndarray
     end: np.ndarray
-    since: np.ndarray
-    until: np.ndarray
+    appears: np.ndarray
+    leaves: np.ndarray
 
 
 @dataclass(frozen=True)
 class Frames:
-    """One label's scores over time, track after track, with a `GAP` before and after each track."""
+    """One label's scores over time, track after track. Track `tracks[i]` begins at `firsts[i]`."""
 
-    track: np.ndarray
+    tracks: np.ndarray
+    firsts: np.ndarray
     start: np.ndarray
     end: np.ndarray
     score: np.ndarray
-
-    @classmethod
-    def of_tables(cls, tracks: np.ndarray, tables: Sequence[np.ndarray]) -> list[Self]:
-        """Each label's frames, from tables whose columns are start, end and the labels' scores."""
-        sizes = [len(table) + 1 for table in tables]
-        columns = np.full((tables[0].shape[1], sum(sizes) + 1), GAP)
-        for table, stop in zip(tables, np.cumsum(sizes), strict=True):
-            columns[:, stop - len(table) : stop] = table.T
-        track = np.repeat([*tracks, tracks[-1]], [*sizes, 1])
-        start, end, *scores = columns
-        return [cls(track, start, end, score) for score in scores]
 
     @classmethod
     def of_events(
@@ -59,59 +52,63 @@ class Frames:
         edges, at = np.unique(np.append(keys(track, start), keys(track, end)), return_inverse=True)
         first, last = np.split(at, 2)
         edges = np.repeat(edges, 2)  # frame 2i is edge i, and frame 2i + 1 leads to the next
-        tracks, times = edges.real.astype(int), edges.imag
-        score = _highest(2 * first + 1, 2 * last, confidence, len(edges))
-        return cls(tracks, times, np.roll(times, -1), score)
+        tracks, firsts = np.unique(edges.real.astype(int), return_index=True)
+        score = _highest_cover(2 * first + 1, 2 * last, confidence, len(edges))
+        return cls(tracks, firsts, edges.imag, np.roll(edges.imag, -1), score)
 
-    def peaks(self, tracks: int) -> np.ndarray:
-        """The highest score in each of this many tracks."""
-        peaks = np.full(tracks, GAP)
-        firsts = np.flatnonzero(np.diff(self.track, prepend=-1))
-        peaks[self.track[firsts]] = np.maximum.reduceat(self.score, firsts)
-        return peaks
+    def highest(self, values: np.ndarray, tracks: int) -> np.ndarray:
+        """For each of this many tracks, the highest of its frames' values, or `GAP`."""
+        highest = np.full(tracks, GAP)
+        highest[self.tracks] = np.maximum.reduceat(values, self.firsts)
+        return highest
 
     def runs(self, floor: float = GAP) -> Runs:
         """The detections at all thresholds above `floor`."""
-        above = self.score > floor
-        kept = np.flatnonzero(above | np.roll(above, 1))  # each stretch, and a gap after it
-        score = np.where(above[kept], self.score[kept], GAP)
-        lowest, first, stop = _nodes(score)
+        frame = np.flatnonzero(self.score > floor)
+        track = np.repeat(self.tracks, np.diff(frame.searchsorted(self.firsts), append=len(frame)))
+        falling, step = np.unique(-self.score[frame], return_inverse=True)
+        thresholds = np.append(np.inf, -falling)
+        # A gap, which no step reaches, goes wherever two frames were no neighbours, and at the end.
+        gaps = np.flatnonzero(np.append((np.diff(frame) > 1) | (np.diff(track) != 0), len(frame)))
+        step = np.insert(step.astype(np.int32) + 1, gaps + 1, len(thresholds))
+        lowest, first, stop = _nodes(step, never=len(thresholds))
+        frame, track = np.insert(frame, gaps + 1, 0), np.insert(track, gaps + 1, 0)
         return Runs(
-            self.track[kept[first]],
-            self.start[kept[first]],
-            self.end[kept[stop - 1]],
-            since=score[lowest],
-            until=np.maximum(score[first - 1], score[stop]),
+            thresholds,
+            track[first],
+            self.start[frame[first]],
+            self.end[frame[stop - 1]],
+            appears=step[lowest].astype(np.intp),
+            leaves=np.minimum(step[first - 1], step[stop]).astype(np.intp),
         )
 
 
-def _nodes(score: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _nodes(step: np.ndarray, never: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each distinct run's lowest frame, first frame, and the frame after its last.
 
-    All frames reach out to both sides at once, in strides that halve. The scores end with a gap,
-    which also stands before the first, as index −1.
+    `step` says when each frame is reached. All frames reach out to both sides at once, in strides
+    that halve. The last is a gap, which also stands before the first, as index −1.
     """
-    minima = _window_minima(score)
-    frame = np.flatnonzero(score > GAP)
-    own, first, stop = score[frame], frame.copy(), frame + 1
-    for stride, minimum in reversed(minima.items()):
-        first -= stride * (minimum[first - stride] > own)
-        stop += stride * (minimum[stop] >= own)
-    leftmost = score[first - 1] < own  # of several equally low frames, one speaks for the run
+    frame = np.flatnonzero(step < never)
+    own, first, stop = step[frame], frame.copy(), frame + 1
+    for stride, latest in reversed(_window_maxima(step, never).items()):
+        first -= stride * (latest.take(first - stride) < own)
+        stop += stride * (latest.take(stop) <= own)
+    leftmost = step[first - 1] > own  # of several equally low frames, one speaks for the run
     return frame[leftmost], first[leftmost], stop[leftmost]
 
 
-def _window_minima(score: np.ndarray) -> dict[int, np.ndarray]:
-    """For the widths 1, 2, 4, … that fit between gaps: the lowest score from each frame on."""
-    minima, width, minimum = {}, 1, score
-    while minimum.max(initial=GAP) > GAP:
-        minima[width] = minimum
-        minimum = np.minimum(minimum, np.roll(minimum, -width))
+def _window_maxima(step: np.ndarray, never: int) -> dict[int, np.ndarray]:
+    """For the widths 1, 2, 4, … that fit between gaps: the latest step from each frame on."""
+    maxima, width, latest = {}, 1, step
+    while latest.min(initial=never) < never:
+        maxima[width] = latest
+        latest = np.maximum(latest, np.roll(latest, -width))
         width *= 2
-    return minima
+    return maxima
 
 
-def _highest(first: np.ndarray, stop: np.ndarray, value: np.ndarray, size: int) -> np.ndarray:
+def _highest_cover(first: np.ndarray, stop: np.ndarray, value: np.ndarray, size: int) -> np.ndarray:
     """For each of `size` frames, the highest value among the ranges that hold it.
 
     A range is two windows of the largest power of two that fits, and each window hands its value

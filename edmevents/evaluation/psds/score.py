@@ -95,8 +95,9 @@ def psds_scores(
     most_false = int(max(scenario.max_efpr for scenario in scenarios) * hours)
     curves: list[dict[str, pd.DataFrame]] = [{} for _ in scenarios]
     for label, truth in truths.items():
-        floor = _useless_threshold(frames[label].peaks(len(durations))[truth.absent], most_false)
-        sweep = _Sweep(frames[label].runs(floor), offsets)
+        own = frames[label]
+        peaks = own.highest(own.score, len(durations))
+        sweep = _Sweep(own.runs(_useless_threshold(peaks[truth.absent], most_false)), offsets)
         others = [other.sure for other in truths.values() if other is not truth]
         for by_label, scenario in zip(curves, scenarios, strict=True):
             by_label[label] = _label_curve(sweep, truth, others, hours, scenario)
@@ -111,7 +112,7 @@ def _offsets(reference: pd.DataFrame, frames: Mapping[str, Frames], tracks: int)
     extent = np.zeros(tracks)
     np.maximum.at(extent, reference["track"].to_numpy(), reference["end"].to_numpy())
     for one in frames.values():
-        np.maximum.at(extent, one.track, one.end)
+        extent = np.maximum(extent, one.highest(one.end, tracks))
     extent = np.ceil(extent) + 1
     return extent.cumsum() - extent
 
@@ -137,14 +138,12 @@ def _useless_threshold(peaks: np.ndarray, most_false: int) -> float:
 
 
 class _Sweep:
-    """One label's detections as the threshold falls, in steps, from infinity to the last score."""
+    """One label's `Runs` on the references' line, and running counts of them."""
 
     def __init__(self, runs: Runs, offsets: np.ndarray) -> None:
-        self.start, self.end = runs.start + offsets[runs.track], runs.end + offsets[runs.track]
-        levels = np.concatenate([runs.since, runs.until, [np.inf, GAP]])
-        falling, step = np.unique(-levels, return_inverse=True)
-        self.thresholds = -falling[:-1]
-        self.appears, self.leaves = np.split(step[:-2], 2)
+        offset = offsets[runs.track]
+        self.start, self.end = runs.start + offset, runs.end + offset
+        self.thresholds, self.appears, self.leaves = runs.thresholds, runs.appears, runs.leaves
 
     def count(self, which: np.ndarray) -> np.ndarray:
         """At each step, how many of these detections exist."""
@@ -153,15 +152,16 @@ class _Sweep:
     def found(self, which: np.ndarray, references: Cover, share: float) -> np.ndarray:
         """At each step, how many references have this share covered by these detections."""
         reference, run, seconds = references.intersections(self.start[which], self.end[which])
-        step = np.append(self.appears[which][run], self.leaves[which][run])
+        step = np.append(self.appears[which[run]], self.leaves[which[run]])
         reference, change = np.tile(reference, 2), np.append(seconds, -seconds)
         order = np.argsort(reference * (len(self.thresholds) + 1) + step)  # by reference, then step
         covered = change[order].cumsum()  # back at 0 after each reference, since all runs leave
-        is_found = reaches(covered, share * references.lengths[reference[order]])
-        return self._running(step[order], np.diff(is_found.astype(int), prepend=0))
+        is_found = reaches(covered, (share * references.lengths)[reference[order]])
+        turns = np.flatnonzero(np.diff(is_found, prepend=False))  # found and lost by turns
+        return self._running(step[order[turns[0::2]]]) - self._running(step[order[turns[1::2]]])
 
-    def _running(self, step: np.ndarray, change: np.ndarray | None = None) -> np.ndarray:
-        return np.bincount(step, change, len(self.thresholds) + 1)[:-1].cumsum()
+    def _running(self, step: np.ndarray) -> np.ndarray:
+        return np.bincount(step, minlength=len(self.thresholds) + 1)[:-1].cumsum()
 
 
 def _label_curve(
@@ -169,12 +169,13 @@ def _label_curve(
 ) -> pd.DataFrame:
     """The best true positive rate that any threshold gives, for each rate of false ones."""
     tolerated = truth.possible.holds(sweep.start, sweep.end, scenario.dtc)
-    tpr = sweep.found(tolerated, truth.sure, scenario.gtc) / len(truth.sure)
+    tpr = sweep.found(np.flatnonzero(tolerated), truth.sure, scenario.gtc) / len(truth.sure)
     false = np.flatnonzero(~tolerated)
     efpr = sweep.count(false) / hours
     if scenario.alpha_ct and others:
         efpr += scenario.alpha_ct * _cross_trigger_rate(sweep, false, others, scenario.cttc)
-    order = np.flatnonzero(efpr <= scenario.max_efpr)
+    changes = (np.diff(tpr, prepend=-1) != 0) | (np.diff(efpr, prepend=-1) != 0)
+    order = np.flatnonzero(changes & (efpr <= scenario.max_efpr))
     order = order[np.lexsort((-tpr[order], efpr[order]))]
     best = order[np.diff(np.maximum.accumulate(tpr[order]), prepend=-1) > 0]
     return pd.DataFrame({"efpr": efpr[best], "tpr": tpr[best], "threshold": sweep.thresholds[best]})
