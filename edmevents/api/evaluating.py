@@ -1,18 +1,18 @@
 """`edmevents.evaluate`"""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from edmevents.api import few_shot, sides
+from edmevents.api.reading import read_events
 from edmevents.api.sides import Events
 from edmevents.errors import UsageError, leave_out, some, warn
 from edmevents.evaluation import Criterion, Evaluation, naming, protocols, result
 from edmevents.files import StrPath
-from edmevents.formats import read_events
 from edmevents.formats.names import UNLABELLED
 
 
@@ -31,11 +31,13 @@ def evaluate(
     annotations: Sequence[Events] = (),
     track_info: StrPath | pd.DataFrame | None = None,
     dialect: str | None = None,
+    cue_names: Mapping[str, str] | None = None,
 ) -> Evaluation:
     """Score an estimate against a reference. By default, starts must lie within 3 s.
 
     Args:
-        reference: A label file, a folder of them, an event table or the result of `detect`.
+        reference: A label file, a folder of them, a DJ's library, an event table or the result of
+            `detect`. Against a DJ's cues, precision and F are lower bounds; see `.partial`.
         estimate: The same.
         criterion: Any rule from `edmevents.evaluation`. It replaces a protocol's own.
         tolerance: Match starts within this many seconds.
@@ -49,6 +51,7 @@ def evaluate(
         annotations: Further annotators' references, for the report of "mirex".
         track_info: A table with `track` and any of `duration`, `group` and `class`.
         dialect: How to read label files, as in `read_events`.
+        cue_names: Labels for the names of a DJ's cues, likewise.
 
     Returns:
         The scores as `.overall`, `.labels`, `.tracks` and `.macro`. Its `.reference`, `.estimate`
@@ -69,7 +72,7 @@ def evaluate(
     protocol = None if protocol is None else protocols.protocol_name(protocol)
     failures: list[str] = []
     failed = partial(leave_out, failures=failures)
-    read = partial(read_events, dialect=dialect, on_error=failed)
+    read = partial(read_events, dialect=dialect, cue_names=cue_names, on_error=failed)
     found = sides.events_of(estimate, "estimate", read)
     if protocol == "few-shot" and isinstance(reference, str | os.PathLike):
         given = few_shot.read_references(Path(reference), set(found["track"]), read, failed)

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from edmevents.api import sides
+from edmevents.api.reading import read_detections, read_events
 from edmevents.errors import EdmEventsError, UsageError, leave_out
 from edmevents.evaluation import Psds, Scenario
 from edmevents.evaluation.psds import reconcile
@@ -18,7 +19,6 @@ from edmevents.evaluation.psds.score import psds_scores
 from edmevents.files import StrPath
 from edmevents.formats.frame_scores import read_frame_scores, score_files
 from edmevents.formats.names import UNLABELLED, edm_labels
-from edmevents.formats.reading import read_detections, read_events
 
 FrameScores: TypeAlias = Mapping[str, pd.DataFrame]
 
@@ -87,7 +87,7 @@ def _read_estimate(
 ) -> sides.Events | FrameScores:
     if files := score_files(path):
         return read_frame_scores(files, on_error)
-    return read_detections(path, dialect, on_error=on_error)
+    return read_detections(path, dialect=dialect, on_error=on_error)
 
 
 def _duration_table(given: StrPath | pd.DataFrame | Mapping[str, float]) -> pd.DataFrame:

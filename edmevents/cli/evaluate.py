@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from edmevents.cli import console
+from edmevents.cli import console, exporting
 from edmevents.cli.dialect import Dialect
 from edmevents.errors import UsageError, warn
 
@@ -19,7 +19,9 @@ _seconds = partial(Option, metavar="SECONDS")
 
 
 def evaluate(
-    reference: Annotated[Path, Argument(help="The true events: a label file or a folder of them.")],
+    reference: Annotated[
+        Path, Argument(help="The true events: a label file, a folder of them, or a DJ's library.")
+    ],
     estimate: Annotated[
         Path,
         Argument(help="The events that a system found, likewise; for --psds, or its frame scores."),
@@ -67,6 +69,7 @@ def evaluate(
         ),
     ] = None,
     dialect: Dialect = None,
+    cue_name: exporting.CueName = None,
     per_track: Annotated[bool, Option("--per-track", help="Add each track's scores.")] = False,
     errors: Annotated[bool, Option("--errors", help="List each miss and false alarm.")] = False,
     pairs: Annotated[bool, Option("--pairs", help="List each matched pair.")] = False,
@@ -149,6 +152,7 @@ def evaluate(
     if rule or matching or measures or compare or not wants_psds:
         _check_for_frame_scores(estimate, certain=wants_psds)
         options = common | matching | {"track_info": track_info}
+        options["cue_names"] = exporting.cue_names(cue_name)
         parts.append(
             _event_scores(reference, estimate, compare, rule, options, measures | {"seed": seed})
         )

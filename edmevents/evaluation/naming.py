@@ -34,7 +34,7 @@ def tidy(table: pd.DataFrame, side: str, unlabelled: str) -> pd.DataFrame:
         marks = _text(table, "certainty", "sure")
         unsure = [mark for mark in marks.unique() if mark.strip().lower() in ("unsure", "unk")]
         whole["certainty"] = np.where(marks.isin(unsure), "unsure", "sure")
-    whole.attrs["track_from_file"] = table.attrs.get("track_from_file", False)
+    whole.attrs |= {sign: table.attrs.get(sign, False) for sign in ("track_from_file", "partial")}
     return whole
 
 

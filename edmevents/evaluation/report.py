@@ -43,6 +43,8 @@ def report(
     """The scores, and a section for the protocol and for each measure that is asked for."""
     sides = result.reference, result.estimate
     out = {**_scores(result), "criterion": str(result.criterion)}
+    if result.partial:
+        out["partial"] = True
     if per_track:
         out["per_track"] = {"tracks": _rows(result.tracks), "macro": vars(result.track_macro)}
     if result.protocol == "mirex":

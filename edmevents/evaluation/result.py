@@ -26,6 +26,8 @@ class Evaluation(Scores):
         groups: Each track's group, or else its own name.
         classes: Each track's class or subset, where known.
         failures: The reason for each file of a folder that could not be read.
+        partial: The reference marks only some of the events, as a DJ's cues do. Recall then
+            holds, and precision and F are lower bounds.
     """
 
     reference: pd.DataFrame
@@ -37,6 +39,7 @@ class Evaluation(Scores):
     groups: dict[str, str]
     classes: dict[str, str]
     failures: Sequence[str]
+    partial: bool = False
 
     @cached_property
     def onsets(self) -> OnsetReport:
@@ -92,11 +95,21 @@ def evaluate_tables(
     """
     if annotations and protocol != "mirex":
         raise UsageError("further annotations belong to the protocol 'mirex'")
+    partial = bool(reference.attrs.get("partial"))
+    if partial and scope == "reference":
+        scope = "both"  # a library is no test set: most of it was never given to the system
     reference, estimate = naming.align_tracks(reference, estimate, scope)
     if labels:
         reference, estimate = naming.select_labels(reference, estimate, labels, unlabelled)
     ignore = ignore_labels or protocol in protocols.WITHOUT_LABELS
     reference, estimate = naming.align_labels(reference, estimate, unlabelled, ignore=ignore)
+    if partial:
+        marked = estimate["label"].isin(naming.labels_of(reference))
+        estimate = naming.keep_events(estimate, marked)
+        warn(
+            "a DJ marks only some events, so read recall: a 'false' estimate may be right, and "
+            "precision and F are lower bounds. Tracks and labels without cues are left out"
+        )
     reference, estimate = protocols.events_to_score(protocol, reference, estimate)
     reference, estimate = reference.reset_index(drop=True), estimate.reset_index(drop=True)
     _warn_of_surprises(reference, estimate, criterion)
@@ -113,6 +126,7 @@ def evaluate_tables(
         {track: track for track in tracks} | naming.facts_by_track(facts, "group", tracks),
         naming.facts_by_track(facts, "class", tracks),
         failures,
+        partial,
     )
 
 

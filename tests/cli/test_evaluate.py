@@ -211,3 +211,27 @@ def test_a_broken_table_of_scores_fails_the_command_but_not_the_rest(cli, dcase,
     (tmp_path / "scores" / "b.tsv").write_text("onset\toffset\t$Cat$\tDog\n0\t1\t0\n")
     result = cli(*dcase("scores"), "--psds")
     assert result.status == 1 and "b.tsv, line 2" in result.err and "overall" in result.out
+
+
+def test_against_a_djs_cues_only_what_they_mark_is_scored(cli, files, tmp_path):
+    def track(name, cue, start):
+        mark = f'<POSITION_MARK Name="{cue}" Type="0" Start="{start}" Num="0"/>'
+        return f'<TRACK TrackID="{start}" Location="file://localhost/m/{name}.wav">{mark}</TRACK>'
+
+    tracks = track("a", "drop", 60) + track("b", "hook", 90) + track("unheard", "Drop", 30)
+    library = tmp_path / "rekordbox.xml"
+    library.write_text(f"<DJ_PLAYLISTS><COLLECTION>{tracks}</COLLECTION></DJ_PLAYLISTS>")
+    result = cli("evaluate", library, files[1], "--cue-name", "hook=drop", "--json")
+    report = parsed(result)
+    assert (report["partial"], list(report["labels"])) == (True, ["drop"])
+    assert [report["overall"][count] for count in ("tp", "fp", "fn")] == [2, 1, 0]
+    assert "precision and F are lower bounds" in result.err
+    assert "partial" not in parsed(cli("evaluate", files[0], library, "--json"))
+
+
+def test_the_dialect_serves_both_sides(cli, tmp_path):
+    (tmp_path / "a.txt").write_text("10\t12\n")
+    (tmp_path / "b.txt").write_text("11\t11\n")
+    sides = "evaluate", tmp_path / "a.txt", tmp_path / "b.txt", "--ends", "--tolerance", 0, "--json"
+    assert parsed(cli(*sides))["overall"]["tp"] == 0
+    assert parsed(cli(*sides, "--dialect", "start,duration"))["overall"]["tp"] == 1
