@@ -18,7 +18,9 @@ from edmevents.formats.tables.text import read_bytes
 
 _EXTENSIONS = frozenset({".tsv", ".csv"})
 _TIMES = {"onset": ("start",), "offset": ("end",)}
-_OF_EVENTS = {name: NAMES[name] for name in ("label", "confidence")}
+_OF_EVENTS = {name: NAMES[name] for name in ("label", "confidence", "duration")} | {
+    "track": ("filename",)  # but not its other names: "song" may well be a label
+}
 _SAMPLE = 3  # files that tell what a folder holds, so that a broken one does not decide
 _BATCH = 64  # files parsed at once: starting pandas' parser costs more than a clip's numbers
 
@@ -56,8 +58,8 @@ def read_frame_scores(
 def _holds_scores(path: Path) -> bool:
     try:
         table = read_table(path, _TIMES | _OF_EVENTS)
-        times, labels = list(table.columns)[:2], list(table.columns)[2:]
-        if times != list(_TIMES) or not labels or _OF_EVENTS.keys() & labels:
+        labels = [name for name in table.columns if name not in _TIMES]
+        if _TIMES.keys() - table.columns.keys() or _OF_EVENTS.keys() & labels:
             return False
         return any(np.isfinite(table.numbers(label)).any() for label in labels)
     except FormatError:
