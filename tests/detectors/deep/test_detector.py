@@ -28,12 +28,16 @@ TINY = {
     **{"per_band": False, "masks": 0, "dropout": 0, "stretch": 0, "threshold": 0.5},
     **{"point_length": 1, "min_gap": 0.4, "min_duration": 0.4},
 }
-FRAMEWISE = {"window": 1.28, "epochs": 3, "updates": 40, "l2": 0}
+OWN = {
+    "yoho": {},
+    "cnn": {"window": 1.28, "epochs": 3, "updates": 40, "l2": 0},
+    "crnn": {"window": 0.64, "epochs": 2, "updates": 20, "l2": 0},
+}
 BRIEF = {"epochs": 3, "updates": 2, "batch": 2, "dropout": 0.1, "masks": 1, "stretch": 0.1}
 
 
 def tiny(name, **settings):
-    return make_detector(name, None, TINY | (FRAMEWISE if name != "yoho" else {}) | settings)
+    return make_detector(name, None, TINY | OWN[name] | settings)
 
 
 def beeps(folder, seed):
