@@ -41,7 +41,29 @@ _FRAMES = (33, 8193)  # in a window: from one of YOHO's steps to 256
 
 @dataclass
 class Settings:
-    """The defaults are YOHO's for EDM. Times are seconds. docs/yoho.md explains each setting."""
+    """The defaults are YOHO's for EDM. Times are seconds.
+
+    Attributes:
+        rate: The sample rate, in Hz.
+        frame, hop: The length of a Hann frame, and the time from one to the next.
+        bands, low, high: The number of HTK mel bands, and their range in Hz.
+        per_band: Each band has its own reference level.
+        window: What the network gets at once.
+        width: The share of the paper's filters and GRU units, never under 8.
+        epochs, updates, batch: The most epochs, the updates in one, and the windows in an update.
+        patience: Epochs without a better validation loss before training stops.
+        learning_rate: Adam's.
+        l2: The penalty on pointwise filters; the first layer has a tenth of it.
+        dropout: Spatial dropout.
+        masks: SpecAugment's masks in time (up to 3% each) and in bands (up to 15%).
+        stretch: The largest random change of tempo, as a share.
+        tone: The standard deviation of a random equaliser, in dB.
+        threads: CPU threads in training. They change the rounding, and so the weights.
+        point_length: The length that a point event gets in training.
+        threshold: The presence from which a step belongs to an event.
+        min_gap: Shorter gaps within a label are closed.
+        min_duration, min_durations: Shorter events are then dropped; the same for single labels.
+    """
 
     # The front end
     rate: int = 16000
