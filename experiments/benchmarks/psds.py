@@ -147,7 +147,7 @@ def main() -> None:
         rows.append(("both, whole command from files", "sed_scores_eval", mine, theirs))
     table = pd.DataFrame(rows, columns=["task", "peer", "seconds", "peer_seconds"])
     table["ratio"] = table["peer_seconds"] / table["seconds"]
-    print(f"{truth['start'].count()} references; PSDS {values}\n{table.round(2)}")
+    print(f"{truth['start'].count()} references; PSDS {values}\n{table.round(2).to_string()}")
     write_text(RESULTS / "psds.csv", table.round(3).to_csv(index=False))
 
 
