@@ -183,8 +183,10 @@ def _event_scores(
     from edmevents.evaluation.report import report
 
     criterion, protocol = choose_criterion(**rule), rule.get("protocol")
-    run = partial(evaluating.evaluate, criterion=criterion, protocol=protocol, **options)
-    result, rival = run(reference, estimate), run(reference, other) if other else None
+    result = evaluating.evaluate(reference, estimate, criterion, protocol=protocol, **options)
+    rival = None
+    if other:
+        rival = evaluating.evaluate(reference, other, criterion, protocol=protocol, **options)
     failures = [*result.failures, *(rival.failures if rival else ())]
     return report(result, rival=rival, **measures), failures
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -156,7 +157,7 @@ def _out_of_bag(
     """For each frame, the mean output of the trees that missed its unit, or of all if none did."""
     outputs = np.zeros(len(rows))
     for unit in np.unique(units):
-        unseen = [trees[i] for i in np.flatnonzero(bags[:, unit] == 0)] or trees
+        unseen = list(compress(trees, bags[:, unit] == 0)) or trees
         first, last = units.searchsorted([unit, unit + 1])
         outputs[first:last] = Trees.total(unseen, 1 / len(unseen)).predict(rows[first:last])
     return outputs

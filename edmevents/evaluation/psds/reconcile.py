@@ -133,7 +133,9 @@ def _joined(tables: Sequence[np.ndarray], names: pd.Series, tracks: pd.Index) ->
             name = names.iloc[firsts.searchsorted(wrong.argmax(), "right") - 1]
             raise EdmEventsError(f"the frame of '{name}' at {start[wrong.argmax()]:g} s {fault}")
 
-    refuse(~np.isfinite(columns).all(axis=0), "holds a value that is no finite number")
+    refuse(
+        np.logical_not(np.isfinite(columns).all(axis=0)), "holds a value that is no finite number"
+    )
     refuse((start < 0) | (end <= start) | (end > MAX_TIME), "must start at 0 or later, and last")
     seams = np.abs(start - np.roll(end, 1))
     seams[firsts] = 0
