@@ -15,10 +15,9 @@ from beat_data import FOLD, FOLDS, RUNS, TRACKS, bands_of, joined, played_at, re
 from torch.nn import functional
 
 from edmevents.features.bands import FPS
-from edmevents.features.beat.cues import cues_of
+from edmevents.features.beat.cues import Sound
 from edmevents.features.beat.lattice import fit_lattices
 from edmevents.features.beat.network import REACHES, STEPS_PER_BAR, WEIGHTS
-from edmevents.features.beat.onsets import find_onsets, spectral_flux
 from edmevents.features.beat.tempo import read_tempo
 
 WIDTH = 24
@@ -36,12 +35,11 @@ class View(NamedTuple):
 
 def labelled_steps(track, bands):
     """The sixteenths of the track's longest lattice, and their places where the events agree."""
-    flux = spectral_flux(bands)
-    onsets = find_onsets(bands, flux)
-    lattices = fit_lattices(onsets, read_tempo(flux))
+    sound = Sound.of(bands)
+    lattices = fit_lattices(sound.onsets, read_tempo(sound.flux))
     if not lattices:
         return None
-    lattice = max(lattices, key=lambda each: each.total(onsets))
+    lattice = max(lattices, key=lambda each: each.total(sound.onsets))
     steps = lattice.steps
     starts = np.unique(track.labels["start"])
     at = (starts[(starts > steps[0]) & (starts < steps[-1])] - steps[0]) / lattice.step
@@ -76,8 +74,7 @@ def views_of(track, rng):
     tempo = 15 / step
 
     def heard(bands, steps):
-        flux = spectral_flux(bands)
-        return cues_of(bands, flux, find_onsets(bands, flux), steps).astype(np.float16)
+        return Sound.of(bands).cues(steps).astype(np.float16)
 
     def altered(new_tempo, halved):
         speed = new_tempo / tempo

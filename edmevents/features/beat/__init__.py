@@ -1,19 +1,18 @@
 """The beat grid of a recording, from the bands that the default detector reads anyway.
 
-onsets → tempo (rough) → lattice (exact sixteenths) → metre (octave and bars) → pieces.
+onsets → tempo (rough) → lattice (exact sixteenths) → octave → bars → pieces.
 """
-
-import numpy as np
 
 from edmevents.audio import stream
 from edmevents.beatgrid import BeatGrid
-from edmevents.features.bands import FPS, RATE, Bands, analyse, snap
-from edmevents.features.beat.cues import cues_of
-from edmevents.features.beat.lattice import abutting, fit_lattices
-from edmevents.features.beat.metre import find_bars, in_dj_octave
-from edmevents.features.beat.network import Verdict, Weights, bundled_weights, judge
-from edmevents.features.beat.onsets import find_onsets, spectral_flux
+from edmevents.features.bands import FPS, RATE, Bands, analyse
+from edmevents.features.beat.bars import find_bars
+from edmevents.features.beat.cues import Sound
+from edmevents.features.beat.lattice import abutting, fit_lattices, is_steady
+from edmevents.features.beat.network import Weights, bundled_weights
+from edmevents.features.beat.octave import in_dj_octave
 from edmevents.features.beat.pieces import assemble
+from edmevents.features.beat.snapping import on_beats
 from edmevents.features.beat.tempo import read_tempo
 from edmevents.files import StrPath
 
@@ -35,26 +34,10 @@ def find_grid(bands: Bands, weights: Weights | None = None) -> BeatGrid | None:
     duration = (len(bands) - 1) / FPS
     if duration < _SHORTEST:
         return None
-    flux = spectral_flux(bands)
-    onsets = find_onsets(bands, flux)
-    lattices = fit_lattices(onsets, read_tempo(flux))
-    if not lattices:
+    sound = Sound.of(bands)
+    lattices = fit_lattices(sound.onsets, read_tempo(sound.flux))
+    if not is_steady(lattices, sound.onsets):
         return None
-
-    def listen(steps: np.ndarray) -> Verdict:
-        return judge(cues_of(bands, flux, onsets, steps), weights or bundled_weights())
-
-    lattices = in_dj_octave(abutting(lattices, onsets, duration), onsets, listen)
-    return assemble(find_bars(lattices, listen), onsets, bands.ticks.ravel())
-
-
-def on_beats(grid: BeatGrid | None, bands: Bands, times: np.ndarray) -> np.ndarray:
-    """Each time, moved to its beat, unless its transient clearly lies elsewhere.
-
-    `times` are seconds into `bands`. Without a grid, each moves to the transient beside it.
-    """
-    transients = snap(bands, times)
-    if grid is None:
-        return transients
-    beats = grid.times[grid.nearest(times)]
-    return np.where(np.abs(beats - times) < 0.1, beats, transients)
+    weights = weights or bundled_weights()
+    lattices = in_dj_octave(abutting(lattices, sound.onsets, duration), sound, weights)
+    return assemble(find_bars(lattices, sound, weights), sound.onsets, bands.ticks.ravel())

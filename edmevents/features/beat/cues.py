@@ -1,9 +1,12 @@
-"""What hints at the bar line, measured on each sixteenth note. Gain and tempo make no difference."""
+"""What hints at the bar line, measured on each sixteenth note, whatever the gain and tempo."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from edmevents.features.bands import CENTRES, FPS, Bands
-from edmevents.features.beat.onsets import Onsets, moving_mean
+from edmevents.features.beat.onsets import Onsets, find_onsets, moving_mean, spectral_flux
 
 _REGIONS = np.searchsorted(CENTRES, [0, 75, 140, 300, 700, 1800, 4500])  # each one's lowest band
 _THIRDS = np.searchsorted(CENTRES, [0, 160, 2500])
@@ -15,23 +18,45 @@ _SPANS = (2, 4, 16, 32)  # steps before and after, which are compared to find a 
 _REPEATS = (16, 32)  # steps after which music tends to repeat
 
 
-def cues_of(bands: Bands, flux: np.ndarray, onsets: Onsets, steps: np.ndarray) -> np.ndarray:
-    """Steps × cues, for more than 32 sixteenth notes that start at the times `steps`."""
-    power = _step_means(bands.power, steps)
-    power = power / np.float32(power.mean() * len(CENTRES) + 1e-20) + np.float32(_FLOOR)
-    spectrum = np.log(power)
-    chroma = _step_means(bands.chroma, steps)
-    chroma /= chroma.sum(1, keepdims=True) + np.float32(1e-2 * chroma.mean() + 1e-20)
-    bass = np.sqrt(power[:, _BASS_LINE])
-    cues = [
-        _levels(power),
-        _hits(flux, onsets, steps),
-        *_changes_of_sound(spectrum),
-        *_changes_of_notes(chroma),
-        *_changes_of_notes(bass),
-        *_repetitions(spectrum),
-    ]
-    return np.column_stack(cues).astype(np.float32, copy=False)
+@dataclass(frozen=True, eq=False)
+class Sound:
+    """A recording, to be measured on sixteenth notes that start at the times `steps`."""
+
+    bands: Bands
+    flux: np.ndarray
+    onsets: Onsets
+
+    @classmethod
+    def of(cls, bands: Bands) -> Self:
+        """Find the flux and the onsets."""
+        flux = spectral_flux(bands)
+        return cls(bands, flux, find_onsets(bands, flux))
+
+    def power(self, steps: np.ndarray) -> np.ndarray:
+        """Steps × bands, as shares of the mean power."""
+        power = _step_means(self.bands.power, steps)
+        return power / np.float32(power.mean() * len(CENTRES) + 1e-20) + np.float32(_FLOOR)
+
+    def cues(self, steps: np.ndarray) -> np.ndarray:
+        """Steps × cues, for two steps or more."""
+        power = self.power(steps)
+        spectrum = np.log(power)
+        chroma = _step_means(self.bands.chroma, steps)
+        chroma /= chroma.sum(1, keepdims=True) + np.float32(1e-2 * chroma.mean() + 1e-20)
+        cues = [
+            _levels(power),
+            _hits(self.flux, self.onsets, steps),
+            *_changes_of_notes(chroma),
+            *_changes_of_notes(np.sqrt(power[:, _BASS_LINE])),
+            *_repetitions(spectrum),
+            *_changes_of_sound(spectrum),  # last, for `phrase_change`
+        ]
+        return np.column_stack(cues).astype(np.float32, copy=False)
+
+
+def phrase_change(cues: np.ndarray) -> np.ndarray:
+    """How much the sound of the two bars after each step differs from that of the two before."""
+    return cues[:, -2 * len(_THIRDS) :].sum(1)
 
 
 def _step_means(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -54,7 +79,7 @@ def _levels(power: np.ndarray) -> np.ndarray:
 
 
 def _hits(flux: np.ndarray, onsets: Onsets, steps: np.ndarray) -> np.ndarray:
-    """The flux of each region, and the weight of the onsets on each step and halfway to the next."""
+    """The flux of each region, and the onsets on each step and halfway to the next."""
     step = steps[-1] - steps[-2]
     rises = _step_means(flux, steps - step / 3)
     rises /= moving_mean(rises, _SURROUNDINGS) + np.float32(1e-3)
@@ -89,19 +114,18 @@ def _changes_of_sound(spectrum: np.ndarray) -> list[np.ndarray]:
 
 def _changes_of_notes(notes: np.ndarray) -> list[np.ndarray]:
     """The angle, nearly, between the notes before and after each step."""
-    cues = []
+    angles = []
     for before, after in _before_and_after(notes):
         lengths = _dots(before, before) * _dots(after, after)
         cosine = (_dots(before, after) + 1e-9) / (np.sqrt(lengths) + 1e-9)
-        angle = np.sqrt(np.maximum(1 - cosine, 0))
-        cues.append(angle / (moving_mean(angle, 2 * _SURROUNDINGS) + np.float32(0.01)))
-    return cues
+        angles.append(np.sqrt(np.maximum(1 - cosine, 0)))
+    return [angle / (moving_mean(angle, 2 * _SURROUNDINGS) + np.float32(0.01)) for angle in angles]
 
 
 def _repetitions(spectrum: np.ndarray) -> list[np.ndarray]:
     """How far each step is from the same step some bars before, and some bars after."""
     cues = []
-    for lag in _REPEATS:
+    for lag in np.minimum(_REPEATS, len(spectrum) - 1):
         apart = spectrum[lag:] - spectrum[:-lag]
         distance = np.log(_dots(apart, apart) / len(CENTRES) + np.float32(0.3)) / 2
         cues += [np.pad(distance, (lag, 0), "edge"), np.pad(distance, (0, lag), "edge")]

@@ -21,6 +21,7 @@ _SAME_TEMPO = 0.012  # how far, as a ratio, the readings may lie from a lattice'
 # Support adds up to about 0.5 a second in steady music. A new stretch must gain this much.
 _WORTH = 4.0
 _UPKEEP = 0.12  # and this much a second, which soft notes that come late do not
+_SURE = 40.0  # over a minute of steady music: worth a grid, whatever else the recording holds
 
 
 class Lattice(NamedTuple):
@@ -173,6 +174,19 @@ def _as_one(parts: list[Lattice], onsets: Onsets, allowed: float) -> Lattice | N
     allowed += _UPKEEP * sum(part.end - part.start for part in parts if part is not strongest)
     whole = strongest._replace(start=parts[0].start, end=parts[-1].end).refitted(onsets)
     return whole if whole.total(onsets) > sum(totals) - allowed else None
+
+
+def is_steady(lattices: list[Lattice], onsets: Onsets) -> bool:
+    """Whether the lattices are worth keeping for the recording as a whole, or one is by itself."""
+    totals = [max(each.total(onsets), _in_triplets(each, onsets)) for each in lattices]
+    return sum(totals) > _WORTH + _UPKEEP * onsets.weights.sum() or max(totals, default=0) > _SURE
+
+
+def _in_triplets(lattice: Lattice, onsets: Onsets) -> float:
+    """The total support for three steps to the beat, at their best phase."""
+    near, step = onsets.between(lattice.start, lattice.end), lattice.step * STEPS_PER_BEAT / 3
+    turn = np.angle(np.exp(2j * np.pi * near.times / step) @ near.weights) / (2 * np.pi)
+    return lattice._replace(origin=turn * step, step=step).total(onsets)
 
 
 def abutting(lattices: list[Lattice], onsets: Onsets, duration: float) -> list[Lattice]:

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edmevents.features.beat.cues import phrase_change
+from edmevents.features.beat.onsets import moving_mean
+
 WEIGHTS = Path(__file__).with_name("weights.npz")
 STEPS_PER_BAR = 16
 REACHES = (1, 2, 4, 8, 16, 32)  # each layer also looks this many steps back and ahead
+_SURROUNDINGS = 1024  # steps to either side over which trust is shared out: a track of a mix
 
 Weights = Mapping[str, np.ndarray]
 
@@ -20,10 +24,12 @@ class Verdict(NamedTuple):
     Attributes:
         places: Steps × 16, the probability of each place in the bar.
         halved: The log odds that the music is twice as fast as the steps assume.
+        trust: How much `places` should count, about 1 on average.
     """
 
     places: np.ndarray
     halved: np.ndarray
+    trust: np.ndarray
 
 
 @cache
@@ -45,4 +51,12 @@ def judge(cues: np.ndarray, weights: Weights) -> Verdict:
         state += np.maximum(mixed, 0, out=mixed)
     scores = weights["leave"].T @ state.T + weights["leave_bias"][:, None]
     odds = np.exp(scores[:STEPS_PER_BAR] - scores[:STEPS_PER_BAR].max(0))
-    return Verdict((odds / odds.sum(0)).T, scores[STEPS_PER_BAR])
+    places = odds / odds.sum(0)
+    return Verdict(places.T, scores[STEPS_PER_BAR], _trust(places.max(0), phrase_change(cues)))
+
+
+def _trust(certainty: np.ndarray, change: np.ndarray) -> np.ndarray:
+    """Most where a phrase begins: a loop that misleads the network does so in every bar."""
+    half_bar = STEPS_PER_BAR // 2
+    trust = moving_mean(certainty, half_bar) ** 4 * moving_mean(change, half_bar) ** 2
+    return trust / (moving_mean(trust, _SURROUNDINGS) + np.float32(1e-9))

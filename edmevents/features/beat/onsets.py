@@ -64,8 +64,11 @@ def find_onsets(bands: Bands, flux: np.ndarray) -> Onsets:
 
 def moving_mean(values: np.ndarray, reach: int) -> np.ndarray:
     """The mean of each row and those within `reach`. Beyond the ends, the rows are mirrored."""
-    margins = [(reach + 1, reach)] + [(0, 0)] * (values.ndim - 1)
-    sums = np.cumsum(np.pad(values, margins, "symmetric"), 0, float)
+    if reach < len(values):  # np.pad alone would do, but takes longer than all the rest
+        padded = np.concatenate([values[reach::-1], values, values[: -reach - 1 : -1]])
+    else:
+        padded = np.pad(values, [(reach + 1, reach)] + [(0, 0)] * (values.ndim - 1), "symmetric")
+    sums = np.cumsum(padded, 0, float)
     return ((sums[2 * reach + 1 :] - sums[: len(values)]) / (2 * reach + 1)).astype(np.float32)
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
+from edmevents.features.beat.bars import Run
 from edmevents.features.beat.lattice import STEPS_PER_BEAT, Lattice
-from edmevents.features.beat.metre import Run
 from edmevents.features.beat.onsets import TICK_RATE, Onsets
 
 _IN_STEP = 0.003  # the most, as a ratio, by which the tempi of one performance seem to differ
@@ -12,6 +12,7 @@ _OWN_TIMING = 30.0  # the support, about a minute's, from which a run in step ke
 _ACCENTS = np.array([1, 0.4, 0.7, 0.4])  # trust in each beat: the claps on 2 and 4 are often early
 _NEAR_ROUND = 0.03  # BPM by which a tempo may be rounded
 _KEPT = 0.94  # the share of the support that a rounder tempo must keep
+_SLIGHT = 1.5  # a difference in support that tells nothing
 _ATTACK = 0.012  # seconds around the onsets in which their attack is looked for
 
 
@@ -55,12 +56,14 @@ def _on_beats(lattice: Lattice, onsets: Onsets) -> Lattice:
     beats = _beat_onsets(lattice, onsets)
     shifts = np.linspace(-0.45, 0.45, 19) * lattice.step
     shifted = [lattice._replace(origin=lattice.origin + shift) for shift in shifts]
-    best = max([lattice, *shifted], key=lambda each: each.total(beats))
+    best = max(shifted, key=lambda each: each.total(beats))
+    if best.total(beats) < lattice.total(beats) + _SLIGHT:
+        best = lattice
     return best.refitted(onsets).refitted(_beat_onsets(best, onsets), 1)
 
 
 def _rounded(lattice: Lattice, onsets: Onsets, known: list[float]) -> Lattice:
-    """At a whole tempo, or another piece's, or a half, if one of them fits nearly as well."""
+    """At another piece's tempo, or a whole one, or a half, if one of them fits nearly as well."""
     beats = _beat_onsets(lattice, onsets)
     middle = (beats.weights @ beats.times + 1e-9 * lattice.start) / (beats.weights.sum() + 1e-9)
     steps = (middle - lattice.origin) / lattice.step
@@ -69,9 +72,12 @@ def _rounded(lattice: Lattice, onsets: Onsets, known: list[float]) -> Lattice:
         step = 60 / STEPS_PER_BEAT / tempo
         return lattice._replace(origin=middle - steps * step, step=step)
 
-    enough = _KEPT * lattice.total(onsets)
-    for tempo in (*known, round(lattice.tempo), round(2 * lattice.tempo) / 2):
-        if abs(tempo - lattice.tempo) < _NEAR_ROUND and at(tempo).total(onsets) >= enough:
+    total = lattice.total(onsets)
+    for tempo in known:
+        if abs(tempo / lattice.tempo - 1) < _IN_STEP and at(tempo).total(onsets) > total - _SLIGHT:
+            return at(tempo)
+    for tempo in (round(lattice.tempo), round(2 * lattice.tempo) / 2):
+        if abs(tempo - lattice.tempo) < _NEAR_ROUND and at(tempo).total(onsets) >= _KEPT * total:
             return at(tempo)
     return at(round(lattice.tempo, 3))
 
