@@ -8,22 +8,15 @@ import numpy as np
 
 from edmevents.features.beat.cues import Sound
 from edmevents.features.beat.lattice import Lattice
-from edmevents.features.beat.network import STEPS_PER_BAR, Verdict, Weights, judge
-from edmevents.features.beat.repeats import lead_of_cut
+from edmevents.features.beat.network import STEPS_PER_BAR, Verdict, Weights, hear
+from edmevents.features.beat.repeats import Spectra, lead_of_cut
 
 _DOUBT = 0.02  # added to each probability, so that no one step can veto a bar line
 # Gains in agreement, of which a bar that is sure of its place gives about 50.
 _NEW_LATTICE = 100.0  # for a new bar line where the lattice changes anyway
-_SUSPECTED = 250.0  # for one within a lattice to be looked into
-_PROVEN = 900.0  # and to be kept
+_SUSPECTED = 250.0  # for any other to be looked into
+_PROVEN = 700.0  # for either to be kept, unless the tempo changes
 _PER_REPEAT = 400.0  # what it gains or loses for each bar that recurs better or worse with it
-
-
-class Run(NamedTuple):
-    """Whole bars in a row: a lattice whose origin is a downbeat."""
-
-    lattice: Lattice
-    in_step: bool  # whether it carries on the bars of the run before
 
 
 class _Span(NamedTuple):
@@ -35,22 +28,25 @@ class _Span(NamedTuple):
     downbeat: int
 
 
-def find_bars(lattices: list[Lattice], sound: Sound, weights: Weights) -> list[Run]:
-    """Divide abutting lattices into runs of whole bars."""
+_Part = tuple[_Span, ...]  # neighbours with the same tempo and downbeats
+
+
+def find_bars(lattices: list[Lattice], sound: Sound, weights: Weights) -> list[Lattice]:
+    """Divide abutting lattices into runs of whole bars, each with a downbeat as its origin."""
     steps = _steps_in_a_row(lattices)
     firsts, times = np.cumsum([0, *map(len, steps)]), np.concatenate(steps)
-    agreement = _agreement(judge(sound.cues(times), weights))
+    agreement = _agreement(hear(sound, times, weights))
     spans = _likeliest(agreement, firsts)
     if len(spans) > 1:
-        spans = _proven(_cut_on_downbeats(spans, agreement), agreement, np.log(sound.power(times)))
+        spans = _cut_on_downbeats(spans, agreement)
+        spans = _proven(spans, lattices, agreement, lambda which: np.log(sound.power(times[which])))
     runs = []
-    for i, (first, stop, which, downbeat) in enumerate(spans):
+    for first, stop, which, downbeat in spans:
         lattice = lattices[which]
         start = lattice.start if first == firsts[which] else times[first] - lattice.step / 2
         end = lattice.end if stop == firsts[which + 1] else times[stop] - lattice.step / 2
         origin = times[first] + (downbeat - first) % STEPS_PER_BAR * lattice.step
-        in_step = i > 0 and downbeat == spans[i - 1].downbeat
-        runs.append(Run(Lattice(origin, lattice.step, start, end), in_step))
+        runs.append(Lattice(origin, lattice.step, start, end))
     return runs
 
 
@@ -66,10 +62,10 @@ def _steps_in_a_row(lattices: list[Lattice]) -> list[np.ndarray]:
 
 def _agreement(verdict: Verdict) -> np.ndarray:
     """Column d says how well the steps before each row agree with downbeats on d, d + 16…"""
-    steps = np.arange(len(verdict.places))[:, None]
-    places = (steps - np.arange(STEPS_PER_BAR)) % STEPS_PER_BAR
+    steps = np.arange(len(verdict.places), dtype=np.int32)[:, None]
+    places = (steps - np.arange(STEPS_PER_BAR, dtype=np.int32)) % STEPS_PER_BAR
     each = np.log(verdict.places + np.float32(_DOUBT))[steps, places] * verdict.trust[:, None]
-    return np.concatenate([np.zeros((1, STEPS_PER_BAR)), np.cumsum(each, 0, float)])
+    return np.cumsum(np.pad(each, ((1, 0), (0, 0))), 0, float)
 
 
 def _likeliest(agreement: np.ndarray, firsts: np.ndarray) -> list[_Span]:
@@ -108,27 +104,30 @@ def _cut_on_downbeats(spans: list[_Span], agreement: np.ndarray) -> list[_Span]:
     return spans
 
 
-def _proven(spans: list[_Span], agreement: np.ndarray, spectra: np.ndarray) -> list[_Span]:
-    """Undo the cuts within a lattice that are not proven, the weakest first."""
+def _proven(
+    spans: list[_Span], lattices: list[Lattice], agreement: np.ndarray, spectra: Spectra
+) -> list[_Span]:
+    """Undo each change of bar line at an unchanged tempo that is not proven, the weakest first."""
+    tempo = np.cumsum([0, *(not a.keeps_tempo_of(b) for a, b in pairwise(lattices))])
 
-    def loss(span: _Span, downbeat: int) -> float:
-        total = agreement[span.stop] - agreement[span.first]
-        return total[span.downbeat] - total[downbeat]
+    def loss(part: _Part, other: _Part) -> float:
+        total = agreement[part[-1].stop] - agreement[part[0].first]
+        return total[part[0].downbeat] - total[other[0].downbeat]
 
     @cache
-    def margin(before: _Span, after: _Span) -> float:
-        if before.lattice != after.lattice:
+    def margin(before: _Part, after: _Part) -> float:
+        if tempo[before[-1].lattice] != tempo[after[0].lattice]:
             return np.inf
-        gain = min(loss(before, after.downbeat), loss(after, before.downbeat))
-        steps = before.first, after.first, after.stop
-        gain += _PER_REPEAT * lead_of_cut(spectra, steps, before.downbeat, after.downbeat)
-        return gain - _PROVEN
+        steps = before[0].first, after[0].first, after[-1].stop
+        repeats = lead_of_cut(spectra, steps, before[0].downbeat, after[0].downbeat)
+        return min(loss(before, after), loss(after, before)) + _PER_REPEAT * repeats - _PROVEN
 
-    while min(margins := [margin(*pair) for pair in pairwise(spans)], default=0) < 0:
-        i = int(np.argmin(margins))
-        before, after = spans[i : i + 2]
-        keeps = loss(before, after.downbeat) > loss(after, before.downbeat)
-        downbeat = before.downbeat if keeps else after.downbeat
-        whole = before._replace(stop=after.stop, downbeat=downbeat)
-        spans = _united([*spans[:i], whole, *spans[i + 2 :]])
-    return spans
+    while True:
+        parts = groupby(spans, lambda span: (span.downbeat, tempo[span.lattice]))
+        pairs = pairwise(tuple(part) for _, part in parts)
+        pair = min(pairs, key=lambda pair: margin(*pair), default=None)
+        if pair is None or margin(*pair) >= 0:
+            return spans
+        weak, strong = pair if loss(*pair) < loss(*pair[::-1]) else pair[::-1]
+        downbeat = strong[0].downbeat
+        spans = _united([x._replace(downbeat=downbeat) if x in weak else x for x in spans])

@@ -62,8 +62,13 @@ def phrase_change(cues: np.ndarray) -> np.ndarray:
 def _step_means(values: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """The mean of the frames from each step to the next."""
     first = np.ceil((steps - _AHEAD) * FPS).astype(int).clip(0, len(values) - 1)
-    count = np.diff(first, append=first[-1] + 1).clip(1).astype(np.float32)
-    return np.add.reduceat(values[: first[-1] + 1], first) / count[:, None]
+    count = np.diff(first, append=first[-1] + 1).clip(1)
+    sums = values.take(first, 0)
+    for later in range(1, count.max()):  # several times as fast as np.add.reduceat
+        frames = values.take(first + later, 0, mode="clip")
+        frames[count <= later] = 0
+        sums += frames
+    return sums / count.astype(np.float32)[:, None]
 
 
 def _sums(starts: np.ndarray) -> np.ndarray:

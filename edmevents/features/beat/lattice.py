@@ -12,16 +12,20 @@ from edmevents.features.beat.onsets import Onsets
 from edmevents.features.beat.tempo import Readings
 
 STEPS_PER_BEAT = 4
+SAME_TEMPO = 0.012  # how far, as a ratio, the tempo of the same music may seem to stray
 _SPREAD = 0.010  # seconds by which an onset may miss its step and still count well
 _SEED = 6.0  # seconds to either side of a reading from which a lattice starts
 _CLEAR = 0.06  # the least clarity of such a reading
 _EXPLAINED = 0.3  # a mean support at which no better lattice is looked for
 _CHANCE = 0.06  # a mean support below which a lattice does not spread
-_SAME_TEMPO = 0.012  # how far, as a ratio, the readings may lie from a lattice's tempo
-# Support adds up to about 0.5 a second in steady music. A new stretch must gain this much.
-_WORTH = 4.0
-_UPKEEP = 0.12  # and this much a second, which soft notes that come late do not
-_SURE = 40.0  # over a minute of steady music: worth a grid, whatever else the recording holds
+# Triplets and dotted notes seem to be another tempo, at exactly these ratios.
+_CROSS_RHYTHMS = np.array([2 / 3, 3 / 4, 4 / 3, 3 / 2])
+_EXACT = 0.001
+
+# Support adds up to about 0.5 a second in dance music.
+_WORTH = 4.0  # what another lattice must gain
+_STEADY = 0.12  # what a recording needs on top of that, each second, to have a grid
+_SURE = 40.0  # over a minute of steady music, which is worth a lattice whatever else is played
 
 
 class Lattice(NamedTuple):
@@ -42,6 +46,10 @@ class Lattice(NamedTuple):
         """The time of each step, from the one nearest to the start."""
         first, stop = np.rint((np.array([self.start, self.end]) - self.origin) / self.step)
         return self.origin + self.step * np.arange(first, stop)
+
+    def keeps_tempo_of(self, other: "Lattice") -> bool:
+        """Whether both may be the same music, as far as their tempi tell."""
+        return abs(self.step / other.step - 1) < SAME_TEMPO
 
     def misses(self, times: np.ndarray) -> np.ndarray:
         """By how many seconds each time comes after its nearest step."""
@@ -128,7 +136,7 @@ def _seed(onsets: Onsets, time: float, tempo: float) -> Lattice:
 
 def _extent(readings: Readings, reading: int) -> tuple[float, float]:
     """From when to when the tempo may be that of one reading: up to the second that differs."""
-    other = np.flatnonzero(np.abs(readings.tempi / readings.tempi[reading] - 1) > _SAME_TEMPO)
+    other = np.flatnonzero(np.abs(readings.tempi / readings.tempi[reading] - 1) > SAME_TEMPO)
     before, after = readings.times[other[other < reading]], readings.times[other[other > reading]]
     return before[-2] if len(before) > 1 else 0.0, after[1] if len(after) > 1 else np.inf
 
@@ -158,20 +166,22 @@ def _merge(lattices: list[Lattice], onsets: Onsets) -> list[Lattice]:
     for lattice in lattices:
         kept.append(lattice.refitted(onsets))
         while True:
-            if len(kept) > 1 and (one := _as_one(kept[-2:], onsets, _WORTH)):
+            if len(kept) > 1 and (one := _as_one(kept[-2:], onsets)):
                 kept[-2:] = [one]
-            elif len(kept) > 2 and (one := _as_one(kept[-3:], onsets, 4 * _WORTH)):
+            elif len(kept) > 2 and (one := _as_one(kept[-3:], onsets)):
                 kept[-3:] = [one]
             else:
                 break
     return kept
 
 
-def _as_one(parts: list[Lattice], onsets: Onsets, allowed: float) -> Lattice | None:
+def _as_one(parts: list[Lattice], onsets: Onsets) -> Lattice | None:
     """The strongest of `parts` in place of them all, if the others are not worth keeping."""
     totals = [part.total(onsets) for part in parts]
     strongest = parts[int(np.argmax(totals))]
-    allowed += _UPKEEP * sum(part.end - part.start for part in parts if part is not strongest)
+    ratios = np.array([part.step / strongest.step for part in parts])
+    in_three = np.abs(ratios[:, None] / _CROSS_RHYTHMS - 1).min() < _EXACT
+    allowed = _SURE if in_three and len(parts) == 2 else _WORTH * (len(parts) - 1)
     whole = strongest._replace(start=parts[0].start, end=parts[-1].end).refitted(onsets)
     return whole if whole.total(onsets) > sum(totals) - allowed else None
 
@@ -179,7 +189,7 @@ def _as_one(parts: list[Lattice], onsets: Onsets, allowed: float) -> Lattice | N
 def is_steady(lattices: list[Lattice], onsets: Onsets) -> bool:
     """Whether the lattices are worth keeping for the recording as a whole, or one is by itself."""
     totals = [max(each.total(onsets), _in_triplets(each, onsets)) for each in lattices]
-    return sum(totals) > _WORTH + _UPKEEP * onsets.weights.sum() or max(totals, default=0) > _SURE
+    return sum(totals) > _WORTH + _STEADY * onsets.weights.sum() or max(totals, default=0) > _SURE
 
 
 def _in_triplets(lattice: Lattice, onsets: Onsets) -> float:

@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edmevents.features.beat.cues import phrase_change
+from edmevents.features.beat.cues import Sound, phrase_change
 from edmevents.features.beat.onsets import moving_mean
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 STEPS_PER_BAR = 16
 REACHES = (1, 2, 4, 8, 16, 32)  # each layer also looks this many steps back and ahead
 _SURROUNDINGS = 1024  # steps to either side over which trust is shared out: a track of a mix
+_LEAST = 0.2  # the trust that even an unchanging loop has
+_PASSAGE = 4096  # steps judged at once, so that a long mix takes little memory
+_MARGIN = 256  # steps heard beyond a passage: more than the cues and the layers reach
 
 Weights = Mapping[str, np.ndarray]
 
@@ -39,6 +42,16 @@ def bundled_weights() -> Weights:
         return dict(stored)
 
 
+def hear(sound: Sound, steps: np.ndarray, weights: Weights) -> Verdict:
+    """What the sound says of the sixteenth notes that start at the times `steps`."""
+    parts = []
+    for first in range(0, len(steps), _PASSAGE):
+        before = min(first, _MARGIN)
+        verdict = judge(sound.cues(steps[first - before : first + _PASSAGE + _MARGIN]), weights)
+        parts.append([rows[before : before + _PASSAGE] for rows in verdict])
+    return Verdict(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def judge(cues: np.ndarray, weights: Weights) -> Verdict:
     """What the cues (steps × cues) say of each step."""
     state = cues @ weights["enter"] + weights["enter_bias"]
@@ -59,4 +72,4 @@ def _trust(certainty: np.ndarray, change: np.ndarray) -> np.ndarray:
     """Most where a phrase begins: a loop that misleads the network does so in every bar."""
     half_bar = STEPS_PER_BAR // 2
     trust = moving_mean(certainty, half_bar) ** 4 * moving_mean(change, half_bar) ** 2
-    return trust / (moving_mean(trust, _SURROUNDINGS) + np.float32(1e-9))
+    return _LEAST + (1 - _LEAST) * trust / (moving_mean(trust, _SURROUNDINGS) + np.float32(1e-9))

@@ -3,15 +3,14 @@
 import numpy as np
 
 from edmevents.features.beat.cues import Sound
-from edmevents.features.beat.lattice import Lattice
-from edmevents.features.beat.network import Weights, judge
+from edmevents.features.beat.lattice import SAME_TEMPO, Lattice
+from edmevents.features.beat.network import Weights, hear
 from edmevents.features.beat.onsets import Onsets
 
 # DJs count from about 90 to 230 BPM, so a pulse from 91 to 116 may also be one of twice that.
 _DOUBTFUL = (91.0, 116.0)
 _EVEN_ODDS = 99.0  # where both are as likely, before the music is heard
 _PER_ODDS = 2.5  # BPM above that, for each unit of log odds that doubling needs
-_SAME_TEMPO = 0.015  # lattices so near in tempo, as a ratio, are counted in the same octave
 
 
 def in_dj_octave(lattices: list[Lattice], sound: Sound, weights: Weights) -> list[Lattice]:
@@ -20,9 +19,11 @@ def in_dj_octave(lattices: list[Lattice], sound: Sound, weights: Weights) -> lis
     tempi = np.array([each.tempo for each in slow])
     odds, steps = np.zeros((2, len(slow)))
     for i in np.flatnonzero((tempi >= _DOUBTFUL[0]) & (tempi < _DOUBTFUL[1])):
-        halved = judge(sound.cues(slow[i].steps), weights).halved
+        if len(slow[i].steps) < 2:
+            continue
+        halved = hear(sound, slow[i].steps, weights).halved
         odds[i], steps[i] = halved.sum(), len(halved)
-    alike = np.abs(tempi[:, None] / tempi - 1) < _SAME_TEMPO
+    alike = np.abs(tempi[:, None] / tempi - 1) < SAME_TEMPO
     heard = alike @ odds / np.maximum(alike @ steps, 1)
     doubled = (tempi < _DOUBTFUL[1]) & (heard > (tempi - _EVEN_ODDS) / _PER_ODDS)
     doubled |= tempi < _DOUBTFUL[0]

@@ -1,6 +1,7 @@
 """When sounds start: as curves for reading the tempo, and as a list for fitting beats."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,8 @@ TICK_RATE = FPS * TICKS
 _REGIONS = np.searchsorted(CENTRES, [0, 160, 700, 3200])  # kick, body, voice and hats
 _FLOOR = 1e-5  # of the mean power: what is softer starts nothing
 _CHUNK = 4096  # frames worked on at once, so that a long mix is never copied
+_PASSAGE = 16384  # frames, at most, whose peaks are picked together
+_QUIET = 0.25  # of the usual strength: in passages with less, onsets weigh less
 _FLUX_LEAD = 0.7  # frames by which the flux peaks before its sound starts
 _SURROUNDINGS = 8  # seconds over which an onset's strength is judged
 
@@ -45,21 +48,29 @@ def spectral_flux(bands: Bands) -> np.ndarray:
 
 
 def find_onsets(bands: Bands, flux: np.ndarray) -> Onsets:
-    """The peaks of two curves' sum: the flux hears soft notes, and the ticks time the hard ones."""
+    """The onsets of a recording, weighted against those of the seconds around."""
+    edges = np.linspace(0, len(bands), len(bands) // _PASSAGE + 2).astype(int)
+    found = [_strokes(bands[a:b], flux[a:b], a / FPS) for a, b in pairwise(edges)]
+    times, heights = map(np.concatenate, zip(*found, strict=True))
+    second = times.astype(int)
+    usual = moving_mean(np.bincount(second, heights, minlength=1), _SURROUNDINGS // 2)
+    return Onsets(times, heights * (1 + _QUIET) / (usual[second] + _QUIET * usual.mean()))
+
+
+def _strokes(bands: Bands, flux: np.ndarray, start: float) -> tuple[np.ndarray, np.ndarray]:
+    """The times and heights of peaks. The flux hears soft notes, and the ticks time hard ones."""
     ticks = bands.ticks.ravel()
     level = np.log(ticks + np.float32(1e-3 * ticks.mean() + 1e-20))
     sharp = np.zeros_like(level)
     sharp[2:-1] = np.maximum(level[3:] + level[2:-1] - level[1:-2] - level[:-3], 0)
     places = np.arange(len(ticks), dtype=np.float32) / TICKS + np.float32(0.5 - _FLUX_LEAD)
-    soft = np.interp(places, np.arange(len(flux)), flux.sum(1)).astype(np.float32)
+    soft = np.interp(places, np.arange(len(flux)), sum(flux.T)).astype(np.float32)
     curve = sharp / (sharp.std() + 1e-9) + soft / (soft.std() + 1e-9)
     curve -= moving_mean(curve, round(0.1 * TICK_RATE))
     peaks = _peaks(curve, reach=5)
     before, at, after = curve[peaks - 1], curve[peaks], curve[peaks + 1]
     times = (peaks + 0.5 * (before - after) / (before - 2 * at + after)) / TICK_RATE
-    second = times.astype(int)
-    usual = moving_mean(np.bincount(second, at, minlength=1), _SURROUNDINGS // 2)
-    return Onsets(times, at / (usual[second] + 0.25 * usual.mean()) * 1.25)
+    return start + times, at
 
 
 def moving_mean(values: np.ndarray, reach: int) -> np.ndarray:

@@ -3,12 +3,14 @@
 import numpy as np
 
 from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
-from edmevents.features.beat.bars import Run
-from edmevents.features.beat.lattice import STEPS_PER_BEAT, Lattice
+from edmevents.features.beat.lattice import SAME_TEMPO, STEPS_PER_BEAT, Lattice
+from edmevents.features.beat.network import STEPS_PER_BAR
 from edmevents.features.beat.onsets import TICK_RATE, Onsets
 
-_IN_STEP = 0.003  # the most, as a ratio, by which the tempi of one performance seem to differ
-_OWN_TIMING = 30.0  # the support, about a minute's, from which a run in step keeps its own timing
+_UNHEARD = 0.008  # seconds by which any run may lie from its neighbour's bars, and be joined
+_LATE_NOTES = 0.05  # the same for a weak run, whose soft notes may just be late
+_OWN_TIMING = 30.0  # the support, about a minute's, from which a run is not weak
+_STUMBLE = 10.0  # the support below which a run between two that agree is passed over
 _ACCENTS = np.array([1, 0.4, 0.7, 0.4])  # trust in each beat: the claps on 2 and 4 are often early
 _NEAR_ROUND = 0.03  # BPM by which a tempo may be rounded
 _KEPT = 0.94  # the share of the support that a rounder tempo must keep
@@ -16,30 +18,42 @@ _SLIGHT = 1.5  # a difference in support that tells nothing
 _ATTACK = 0.012  # seconds around the onsets in which their attack is looked for
 
 
-def assemble(runs: list[Run], onsets: Onsets, ticks: np.ndarray) -> BeatGrid:
-    """The grid of abutting runs. `ticks` is the energy at `TICK_RATE`."""
-    lattices = [_on_beats(each, onsets) for each in _joined(runs, onsets)]
+def assemble(runs: list[Lattice], onsets: Onsets, ticks: np.ndarray) -> BeatGrid:
+    """The grid of abutting runs of bars. `ticks` is the energy at `TICK_RATE`."""
+    runs = [_on_beats(run, onsets) for run in _joined(runs, onsets)]
     known: list[float] = []
-    pieces = {}
-    for i in np.argsort([each.start - each.end for each in lattices]):  # the longest knows best
-        lattice = _rounded(lattices[i], onsets, known)
-        known.append(round(lattice.tempo, 3))
-        pieces[i] = _piece(_on_attacks(lattice, ticks), known[-1])
-    return BeatGrid(_without_overlaps([pieces[i] for i in sorted(pieces)]))
+    for i in np.argsort([run.start - run.end for run in runs]):  # the longest knows best
+        runs[i] = _rounded(runs[i], onsets, known)
+        known.append(runs[i].tempo)
+    pieces = [_piece(_on_attacks(run, ticks)) for run in _joined(runs, onsets)]
+    return BeatGrid(_without_overlaps(pieces))
 
 
-def _joined(runs: list[Run], onsets: Onsets) -> list[Lattice]:
+def _joined(runs: list[Lattice], onsets: Onsets) -> list[Lattice]:
     """Runs that carry on the same bars, a little early or late, as one."""
-    lattices = [runs[0].lattice]
-    for lattice, in_step in runs[1:]:
-        last = lattices[-1]
-        weaker, stronger = sorted((last, lattice), key=lambda each: each.total(onsets))
-        same_tempo = abs(lattice.tempo / last.tempo - 1) < _IN_STEP
-        if in_step and same_tempo and weaker.total(onsets) < _OWN_TIMING:
-            lattices[-1] = stronger._replace(start=last.start, end=lattice.end)
+    kept = runs[:1]
+    for run in runs[1:]:
+        if (
+            len(kept) > 1
+            and kept[-1].total(onsets) < _STUMBLE
+            and _furthest(run, kept[-2]) < _LATE_NOTES
+        ):
+            run = run._replace(start=kept.pop().start)
+        weak, strong = sorted((kept[-1], run), key=lambda each: each.total(onsets))
+        allowed = _LATE_NOTES if weak.total(onsets) < _OWN_TIMING else _UNHEARD
+        if _furthest(weak, strong) < allowed:
+            kept[-1] = strong._replace(start=kept[-1].start, end=run.end)
         else:
-            lattices.append(lattice)
-    return lattices
+            kept.append(run)
+    return kept
+
+
+def _furthest(run: Lattice, other: Lattice) -> float:
+    """The most seconds by which the bars of `run` lie from those of `other`, carried on."""
+    ends = np.array([run.start, run.end])
+    apart = (ends - run.origin) / run.step - (ends - other.origin) / other.step
+    apart -= STEPS_PER_BAR * np.rint(apart[0] / STEPS_PER_BAR)
+    return np.abs(apart).max() * run.step
 
 
 def _beat_onsets(lattice: Lattice, onsets: Onsets) -> Onsets:
@@ -74,7 +88,10 @@ def _rounded(lattice: Lattice, onsets: Onsets, known: list[float]) -> Lattice:
 
     total = lattice.total(onsets)
     for tempo in known:
-        if abs(tempo / lattice.tempo - 1) < _IN_STEP and at(tempo).total(onsets) > total - _SLIGHT:
+        if (
+            abs(tempo / lattice.tempo - 1) < SAME_TEMPO
+            and at(tempo).total(onsets) > total - _SLIGHT
+        ):
             return at(tempo)
     for tempo in (round(lattice.tempo), round(2 * lattice.tempo) / 2):
         if abs(tempo - lattice.tempo) < _NEAR_ROUND and at(tempo).total(onsets) >= _KEPT * total:
@@ -96,17 +113,19 @@ def _on_attacks(lattice: Lattice, ticks: np.ndarray) -> Lattice:
     """
     times, counts = _beats(lattice)
     shifts = np.arange(-_ATTACK, _ATTACK, 0.0005)
-    at = np.rint((times[:, None] + shifts) * TICK_RATE).astype(int).clip(1, len(ticks) - 1)
+    # A tick rises most if the sound starts early in it.
+    at = np.rint((times[:, None] + shifts) * TICK_RATE - 0.25).astype(int).clip(1, len(ticks) - 1)
     rise = _ACCENTS[counts % BEATS_PER_BAR] @ (np.sqrt(ticks[at]) - np.sqrt(ticks[at - 1]))
     peak = np.maximum(rise - rise.max() / 2, 0)
     return lattice._replace(origin=lattice.origin + peak @ shifts / (peak.sum() + 1e-20))
 
 
-def _piece(lattice: Lattice, tempo: float) -> Piece:
+def _piece(lattice: Lattice) -> Piece:
     # A beat that falls just before the first sample is still the first beat.
     times, counts = _beats(lattice._replace(start=lattice.start - _ATTACK))
     start, number = (times[0], counts[0] % BEATS_PER_BAR + 1) if len(times) else (0, 1)
-    return Piece(round(max(float(start), 0.0), 4), float(tempo), int(number), len(times))
+    tempo = round(float(lattice.tempo), 3)
+    return Piece(round(max(float(start), 0.0), 4), tempo, int(number), len(times))
 
 
 def _without_overlaps(pieces: list[Piece]) -> tuple[Piece, ...]:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.fft import irfft, rfft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.fft import irfft, rfft
 
 from edmevents.features.bands import FPS
 
@@ -34,8 +34,9 @@ class Readings(NamedTuple):
 
 def read_tempo(flux: np.ndarray) -> Readings:
     """The steadiest course of the tempo that explains `flux` (frames × regions)."""
-    centred = (flux - flux.mean(0)) / (flux.std(0) + 1e-9)
-    padded = np.pad(centred.T, ((0, 0), (_WINDOW // 2, _WINDOW // 2)))
+    regions = np.ascontiguousarray(flux.T)
+    centred = (regions - regions.mean(1, keepdims=True)) / (regions.std(1, keepdims=True) + 1e-9)
+    padded = np.pad(centred, ((0, 0), (_WINDOW // 2, _WINDOW // 2)))
     windows = sliding_window_view(padded, _WINDOW, 1)[:, ::_HOP]
     count = windows.shape[1]
     fit = np.concatenate([_fit(windows[:, i : i + _BATCH]) for i in range(0, count, _BATCH)])
@@ -46,16 +47,16 @@ def read_tempo(flux: np.ndarray) -> Readings:
 def _fit(windows: np.ndarray) -> np.ndarray:
     """Windows × tempi: the mean autocorrelation at each tempo's lags."""
     size = 5 * _WINDOW // 3  # long enough that the longest lag does not wrap round
-    spectra = rfft(windows - windows.mean(2, keepdims=True), size)
+    spectra = rfft(windows - windows.mean(2, keepdims=True), size, norm="forward")
     power = (np.square(spectra.real) + np.square(spectra.imag)).sum(0)
     power[:, : round(size / FPS)] = 0  # swells slower than 1 Hz are no pulse
     echo = irfft(power, size * _FINER)
     lags = np.round(_LAGS[:, None] * 60 * FPS * _FINER / _TEMPI).astype(int)
-    return echo[:, lags].mean(1) / (echo[:, :1] + 1e-9)
+    return echo.take(lags, 1).mean(1) / (echo[:, :1] + 1e-15)
 
 
 def _steadiest(fit: np.ndarray) -> np.ndarray:
-    """Viterbi over the tempi. The cost is linear in the change, so running maxima find each step."""
+    """Viterbi over the tempi. The cost is linear in the change, so running maxima will do."""
     slope = _GLIDE * np.arange(len(_TEMPI))
     totals = fit.astype(float)
     for row in range(1, len(totals)):
