@@ -4,6 +4,7 @@ Each track has a build at 30 s, drops at 45 and 105 s and a break from 75 to 90 
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import pandas as pd
@@ -14,7 +15,23 @@ from edmevents.errors import AudioError, ModelError
 from edmevents.events import Prediction, event_table
 
 BOUNDARIES = [10.0, 30.0, 47.0, 75.0, 105.0, 130.0]
-FOUND = {"drop": [47.0, 105.0, 130.0], "build": [30.0], "break": []}
+LABELS = ("drop", "build", "break")
+FOUND = (("drop", 47.0), ("drop", 105.0), ("drop", 130.0), ("build", 30.0))
+
+
+@cache
+def _events(found):
+    return event_table(*zip(*found, strict=True), confidence=0.5)
+
+
+@cache
+def _windows(found, half):
+    rows = [
+        (label, centre - half, centre + half, centre, (label, centre) in found)
+        for label in LABELS
+        for centre in BOUNDARIES
+    ]
+    return pd.DataFrame(rows, columns=["label", "start", "end", "centre", "predicted"])
 
 
 @dataclass
@@ -39,22 +56,14 @@ class Toy:
         if self.search == "failing":
             raise ModelError("nothing to learn")
         self.fits.append([track.name for track in tracks])
-        self.found = FOUND | {"drop": [10.0] * (training.strategy == "TC") + FOUND["drop"]}
-        return {label: {"k": 50, "top": ["spectrogram"]} for label in FOUND}
+        self.found = (("drop", 10.0),) * (training.strategy == "TC") + FOUND
+        return {label: {"k": 50, "top": ["spectrogram"]} for label in LABELS}
 
     def predict(self, audio, cache, threshold=None):
-        rows = [(label, start) for label, starts in self.found.items() for start in starts]
-        label, start = zip(*rows, strict=True)
-        return Prediction(event_table(label, start, confidence=0.5), 150.0)
+        return Prediction(_events(self.found).copy(), 150.0)
 
     def classify_windows(self, audio, cache):
-        half = self.window / 2
-        rows = [
-            (label, centre - half, centre + half, centre, centre in starts)
-            for label, starts in self.found.items()
-            for centre in BOUNDARIES
-        ]
-        return pd.DataFrame(rows, columns=["label", "start", "end", "centre", "predicted"])
+        return _windows(self.found, self.window / 2)
 
 
 @pytest.fixture

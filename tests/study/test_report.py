@@ -1,13 +1,16 @@
 import json
 import re
 from html.parser import HTMLParser
+from itertools import islice
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from edmevents.study import report
+from edmevents import evaluation
+from edmevents.study import figures, report
 from edmevents.study.paper import published
 from edmevents.study.tables import latex_text, markdown_text
 
@@ -63,6 +66,16 @@ def test_the_scores_are_those_worked_out_by_hand(run, tmp_path):
             assert values(rows, query, field)["drop"] == pytest.approx(2 / 3 - 0.8, abs=1e-4)
 
 
+@pytest.fixture
+def _only_the_papers_part(monkeypatch):
+    """Without the intervals and the further figures, which are slow and have tests of their own."""
+    interval = SimpleNamespace(value=0.0, difference=0.0, low=0.0, high=0.0)
+    for name in ("bootstrap", "compare"):
+        monkeypatch.setattr(evaluation, name, lambda *_, **__: interval)
+    monkeypatch.setattr(report, "pictures", lambda *a, **k: islice(figures.pictures(*a, **k), 3))
+
+
+@pytest.mark.usefixtures("_only_the_papers_part")
 @pytest.mark.parametrize("name", ["paper", "light"])
 def test_our_grids_fill_every_table_beside_every_published_value(run, toy_corpus, tmp_path, name):
     text = re.sub(r"repeats = \d+", "", (GRIDS / f"{name}.toml").read_text())
