@@ -14,13 +14,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from edmevents import audio
+from edmevents import SearchedSvm, audio
 from edmevents.cache import Cache
+from edmevents.detectors.paper.svm import SvmDetector
 from edmevents.events import EDM_LABELS
 from edmevents.files import write_text
+from edmevents.learning.exhaustive import INNER_FOLDS, OUTER_FOLDS
+from edmevents.learning.search import SEARCHES
+from edmevents.learning.validation import Problem
 from edmevents.study import store
 from edmevents.study.cells import detector_of, feature_tasks, prepare_track, run_cell
 from edmevents.study.data import load_data
@@ -28,7 +33,7 @@ from edmevents.study.estimate import estimate
 from edmevents.study.experiment import Experiment
 from edmevents.study.plan import Cell
 from experiments.paper_sized import Copy, CopyRecording, write_corpora
-from experiments.searches import real_tracks
+from experiments.searches import examples, real_tracks
 
 HERE = Path(__file__).parent
 
@@ -93,6 +98,25 @@ def feature_time(cells: list[Cell], copies: dict[str, Copy]) -> dict[str, Any]:
     return {"what": f"features of {len(mp3s)} MP3s", "seconds": seconds, "times": times}
 
 
+def growth(cells: list[Cell], cache: Cache) -> Iterator[dict[str, Any]]:
+    """Halving with its final fit, against one of the 50 inner folds of the full search's k.
+
+    Fifty times that fold is less than the full search, which also has its outer and last steps.
+    """
+    tracks = kinds(cells)["svm features=image segmentation=fls EL from train"][0].seen()
+    X, y, artists = examples(tracks, SvmDetector("fls", features="image"), "drop", cache)
+    SearchedSvm("full", ks=[1]).fit(np.eye(8), np.arange(8) % 2)  # compiles the solver
+    for rows in (len(y) // 2, len(y)):
+        problem = Problem(X[:rows], y[:rows], artists[:rows], "balanced", 0)
+        started = time.process_time()
+        SearchedSvm("halving", class_weight="balanced").fit(problem.X, problem.y, problem.groups)
+        between = time.process_time()
+        rest = problem.rows(~problem.held_out(OUTER_FOLDS)[0])
+        rest.fold(rest.held_out(INNER_FOLDS)[0], 400).count_range(SEARCHES["full"].candidates())
+        fold = time.process_time() - between
+        yield {"windows": rows, "halving": between - started, "one_fold_of_full": fold}
+
+
 def main(folder: Path, one_label: bool) -> None:
     copies = write_corpora(folder)
     study = Experiment.from_file(
@@ -109,6 +133,8 @@ def main(folder: Path, one_label: bool) -> None:
             svm.window_features(CopyRecording(svm, path, study.cache, copies[path.stem]))
     table = pd.DataFrame([*cell_times(study, cells, one_label), feature_time(cells, copies)])
     write_text(HERE / "results/protocol-cost.csv", table.to_csv(index=False, float_format="%.5g"))
+    sizes = pd.DataFrame(growth(cells, study.cache))
+    write_text(HERE / "results/search-growth.csv", sizes.to_csv(index=False, float_format="%.2f"))
     print(f"{(table['seconds'] * table['times']).sum() / 3600:.1f} CPU hours")
 
 

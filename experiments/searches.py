@@ -35,9 +35,11 @@ def real_tracks() -> list[Track]:
     return [track for name in ("edm", "club") for track in read_corpus(DATA / name)]
 
 
-def examples(tracks: list[Track], svm: SvmDetector, label: str) -> tuple[np.ndarray, ...]:
+def examples(
+    tracks: list[Track], svm: SvmDetector, label: str, cache: Cache
+) -> tuple[np.ndarray, ...]:
     """The windows' features, classes and artists."""
-    recordings = [svm.recording(track.audio, Cache.default()) for track in tracks]
+    recordings = [svm.recording(track.audio, cache) for track in tracks]
     X = np.vstack([svm.window_features(recording) for recording in recordings])
     pairs = zip(recordings, tracks, strict=True)
     y = np.concatenate([window_targets(r.windows, track.labels, label) for r, track in pairs])
@@ -45,15 +47,15 @@ def examples(tracks: list[Track], svm: SvmDetector, label: str) -> tuple[np.ndar
     return tuple(array[y != UNUSED] for array in (X, y, artists))
 
 
-def cases(seed: int = 0) -> Iterator[tuple[tuple[str, ...], tuple, tuple]]:
+def cases() -> Iterator[tuple[tuple[str, ...], tuple, tuple]]:
     """Each case's name, training examples and held-out examples."""
     tracks = real_tracks()
-    second = group_folds([track.group for track in tracks], 2, seed)
+    second = group_folds([track.group for track in tracks], 2)
     halves = [[t for t, own in zip(tracks, second, strict=True) if own == h] for h in (0, 1)]
     for case in product(("mss", "fls"), ("image", "audio"), EDM_LABELS):
         svm = SvmDetector(case[0], features=case[1])
         train, test = halves if svm.features == "image" else halves[::-1]
-        yield case, examples(train, svm, case[2]), examples(test, svm, case[2])
+        yield case, *(examples(half, svm, case[2], Cache.default()) for half in (train, test))
 
 
 def measure(search: str, train: tuple, test: tuple) -> dict[str, float]:

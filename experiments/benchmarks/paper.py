@@ -9,7 +9,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import chdir
-from dataclasses import replace
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -28,14 +27,16 @@ from threadpoolctl import threadpool_limits
 from edmevents import SdRanker, SearchedSvm, audio
 from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
-from edmevents.detectors.paper.svm import UNUSED, SvmDetector, window_targets
+from edmevents.detectors.paper.svm import SvmDetector
 from edmevents.detectors.protocol import Training
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import EDM_LABELS, join_tracks
 from edmevents.files import write_text
+from edmevents.learning.exhaustive import QUICK_FOLDS
 from edmevents.learning.folds import held_out
-from edmevents.learning.search import SEARCHES, Search
+from edmevents.learning.search import SEARCHES
 from edmevents.segmentation.msaf_adapter import import_msaf
+from experiments.searches import examples
 
 ROOT = Path(__file__).parent.parent.parent
 TRACKS = read_corpus(ROOT / "data_manifest" / "edm")
@@ -78,9 +79,7 @@ def segmentation() -> Iterator[dict[str, Any]]:
         yield row
 
 
-def grid_search(
-    X: np.ndarray, y: np.ndarray, groups: np.ndarray, grid: Search, count: int
-) -> dict[str, float]:
+def grid_search(X: np.ndarray, y: np.ndarray, groups: np.ndarray) -> dict[str, float]:
     """`GridSearchCV` over plain `SVC`, with our folds and our criterion."""
 
     def counts(model: Pipeline, X: np.ndarray, y: np.ndarray) -> dict[str, int]:
@@ -91,44 +90,29 @@ def grid_search(
         tn, tp, wrong = (results[f"mean_test_{name}"] for name in ("tn", "tp", "wrong"))
         return int(np.argmax(tp / (2 * tp + wrong) + tn / (2 * tn + wrong)))
 
-    ranks = len(grid.ks) > 1
-    model = make_pipeline(*[SdRanker()] * ranks, StandardScaler(), SVC(class_weight="balanced"))
+    grid = SEARCHES["quick"]
+    model = make_pipeline(SdRanker(), StandardScaler(), SVC(class_weight="balanced"))
     candidates = [
-        {"svc__C": grid.Cs, "svc__gamma": np.divide(grid.gammas, k)}
-        | ({"sdranker__k": [k]} if ranks else {})
+        {"sdranker__k": [k], "svc__C": grid.Cs, "svc__gamma": np.divide(grid.gammas, k)}
         for k in grid.ks
     ]
-    folds = [(np.flatnonzero(~m), np.flatnonzero(m)) for m in held_out(y, groups, count, 0)]
+    folds = [(np.flatnonzero(~m), np.flatnonzero(m)) for m in held_out(y, groups, QUICK_FOLDS, 0)]
     found = GridSearchCV(model, candidates, scoring=counts, refit=best, cv=folds).fit(X, y)
-    chosen = {name.partition("__")[2]: value for name, value in found.best_params_.items()}
-    return {"k": X.shape[1]} | chosen
+    return {name.partition("__")[2]: value for name, value in found.best_params_.items()}
 
 
 def search() -> Iterator[dict[str, Any]]:
-    """The quick search as it is, and the full one's last step, in which the peer ranks nothing."""
-    SearchedSvm("full", ks=[1]).fit(np.eye(8), np.arange(8) % 2)  # compiles the solver
+    """The quick search. `experiments.searches` has the others."""
     tracks = [track for track in TRACKS if track.split != "test"]
-    recordings = [SVM.recording(track.audio, Cache.default()) for track in tracks]
-    features = np.vstack([SVM.window_features(recording) for recording in recordings])
-    artists = np.repeat([t.group for t in tracks], [len(r.windows) for r in recordings])
     for label in EDM_LABELS:
-        pairs = zip(recordings, tracks, strict=True)
-        targets = np.concatenate([window_targets(r.windows, t.labels, label) for r, t in pairs])
-        X, y, groups = (array[targets != UNUSED] for array in (features, targets, artists))
-        top = SdRanker(200).fit_transform(X, y)
-        for name, rows, grid, folds in [
-            ("quick", X, SEARCHES["quick"], 3),
-            ("full", top, replace(SEARCHES["full"], ks=[200]), 10),
-        ]:
-            ours, svm = timed(
-                SearchedSvm(name, ks=grid.ks, class_weight="balanced").fit, rows, y, groups
-            )
-            peer, chosen = timed(grid_search, rows, y, groups, grid, folds)
-            yield {
-                **{"label": label, "search": name, "windows": len(y), "columns": rows.shape[1]},
-                **{"ours": ours, "grid_search_cv": peer, "faster": peer / ours},
-                "same_choice": chosen == svm.best_params_,
-            }
+        X, y, groups = examples(tracks, SVM, label, Cache.default())
+        ours, svm = timed(SearchedSvm(class_weight="balanced").fit, X, y, groups)
+        peer, chosen = timed(grid_search, X, y, groups)
+        yield {
+            **{"label": label, "windows": len(y), "columns": X.shape[1]},
+            **{"ours": ours, "grid_search_cv": peer, "faster": peer / ours},
+            "same_choice": chosen == svm.best_params_,
+        }
 
 
 def mix() -> Iterator[dict[str, Any]]:
