@@ -11,7 +11,7 @@ import pandas as pd
 from edmevents.dj.matching import on_disk
 from edmevents.dj.merging import find_entries, lead_seconds, warn_uncorrected
 from edmevents.dj.placing import marks_of
-from edmevents.dj.programs import library_type, read_library
+from edmevents.dj.programs import LIBRARIES, library_type, read_library
 from edmevents.dj.protocol import SECTION, Entry, Mark
 from edmevents.dj.seals import Ledger, Seals
 from edmevents.dj.serato import SeratoFile, can_hold_tags
@@ -48,7 +48,9 @@ def holds_cues(path: StrPath) -> bool:
     path = Path(path)
     if path.is_dir():
         return not files_below(path, LABEL_EXTENSIONS) and bool(files_below(path, AUDIO_EXTENSIONS))
-    return library_type(path) is not None or (path.is_file() and can_hold_tags(path))
+    if path.is_file() and not path.stat().st_size:  # a failed export is not an empty label file
+        return any(path.suffix.lower() == library.extension for library in LIBRARIES.values())
+    return library_type(path) is not None or can_hold_tags(path)
 
 
 def read_cues(

@@ -63,6 +63,12 @@ def test_no_known_name_is_an_error_that_lists_the_others(tmp_path):
         read_events(collection(tmp_path / "x", {"/a.wav": ["Hook", "vox", "vox"]}))
 
 
+def test_an_empty_export_is_refused(tmp_path):
+    (tmp_path / "x.nml").touch()
+    with pytest.raises(FormatError, match="not a library"):
+        read_events(tmp_path / "x.nml")
+
+
 def test_a_real_traktor_collection(data):
     with pytest.warns(EdmEventsWarning) as caught:
         events = read_events(data / "oracles" / "dj" / "traktor.nml")
