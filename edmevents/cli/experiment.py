@@ -114,7 +114,9 @@ def _print_estimate(
     def words(needs: Sequence[Need]) -> tuple[str, str]:
         if not needs:
             return "", ""
-        return _span(sum(n.seconds for n in needs)), f"{max(n.memory for n in needs) / 1e9:.1f} GB"
+        seconds = sum(need.seconds for need in needs)
+        bound = "up to " if sum(n.seconds for n in needs if n.generous) > seconds / 2 else ""
+        return bound + _span(seconds), f"{max(need.memory for need in needs) / 1e9:.1f} GB"
 
     found, rows = estimate(missing, cache), []
     for method in dict.fromkeys(cell.configuration.method for cell in cells):

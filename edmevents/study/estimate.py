@@ -28,10 +28,14 @@ _COPIES = 2  # of its tracks' features that a fit holds
 
 
 class Need(NamedTuple):
-    """CPU seconds, and the peak bytes of one job."""
+    """CPU seconds, and the peak bytes of one job.
+
+    With `generous`, a small fit was scaled by the tracks, its fixed costs included.
+    """
 
     seconds: float
     memory: float
+    generous: bool = False
 
 
 class Estimate(NamedTuple):
@@ -84,7 +88,7 @@ def _needs(cells: Sequence[Cell], sample: Sequence[Track], cache: Cache) -> dict
         if fit_cost:
             cost = fit_cost(seen, sample, Training(strategy, cache=cache), _experts(cell) in plain)
             seconds, memory = seconds + cost.seconds, memory + cost.memory
-        needs[cell] = Need(seconds, _peak_memory() + memory)
+        needs[cell] = Need(seconds, _peak_memory() + memory, generous=not fit_cost)
     return needs
 
 
