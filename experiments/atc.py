@@ -1,5 +1,5 @@
-"""Aligned timed comments with `phrase`: against the other strategies, against comments at random
-times, and under other simulated listeners.
+"""Aligned timed comments with `phrase`: against labels, against comments at random times, and
+under slower listeners. All comments are simulated.
 
 python -m experiments.atc
 """
@@ -7,39 +7,25 @@ python -m experiments.atc
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-from matplotlib.figure import Figure
 
+from edmevents.cache import Cache
 from edmevents.corpus import read_manifest
 from edmevents.corpus.listeners import simulate_comments
-from edmevents.evaluation import Scores, StartWithin, compare, score
+from edmevents.detectors import make_detector
+from edmevents.detectors.protocol import Training
+from edmevents.detectors.training import fit_detector
+from edmevents.evaluation import StartWithin, bootstrap, compare, score
 from edmevents.events import EDM_LABELS
-from edmevents.views.colours import label_colours
-from experiments.heldout import CORPUS, GROUPS, REFERENCE, RESULTS, TRACKS, held_out, report
+from experiments.heldout import CORPUS, GROUPS, REFERENCE, TRACKS, held_out, report
 
-SEEDS = 2  # draws of the expert tracks
-LAGS, STRAYS = (2, 5, 10, 15, 20), (0.0, 0.3, 0.5, 0.7)
-USUAL = {"lag": 5, "stray": 0.3}
+MODEL = {"preset": "quick", "steps": 1000}  # no trees and no copies, which take most of the time
+LAGS = (5, 20)
 DURATIONS = read_manifest(CORPUS).set_index("track")["duration"].astype(float)
 
 
-def scores(*runs):
-    """The counts of these runs, pooled."""
-    counts = [score(REFERENCE, run.events, StartWithin(3.0)).counts for run in runs]
-    return Scores(pd.concat(counts, ignore_index=True))
-
-
-def paired(first, second, one, other):
-    for label in (*EDM_LABELS, None):
-        result = compare(one, other, label=label, groups=GROUPS)
-        yield {"first": first, "second": second, "label": label or "all"} | {
-            "f_first": result.first,
-            "f_second": result.second,
-            "ratio": result.first / result.second,
-            "difference": result.difference,
-            "low": result.low,
-            "high": result.high,
-        }
+def scores(name, strategy, tracks=TRACKS):
+    run = held_out(f"comments, {name}", strategy, tracks=tracks, **MODEL)
+    return score(REFERENCE, run.events, StartWithin(3.0))
 
 
 def with_comments(make):
@@ -53,22 +39,21 @@ def at_random(track, rng):
 
 
 def claims():
-    alone = held_out("ATC", "ATC")
-    print(alone.found[["lag", "stray"]].mean().round(2).to_string())
-    yield from paired("ATC", "EL", scores(alone), scores(held_out("everything")))
-    # The trees cost most of the time, so from here on no model has them.
-    alone = held_out("ATC, no trees", "ATC", trees=0)
-    control = held_out("ATC at random", "ATC", tracks=with_comments(at_random), trees=0)
-    yield from paired("ATC", "ATC, random times", scores(alone), scores(control))
-    yield from paired("ATC", "TC", scores(alone), scores(held_out("TC", "TC", trees=0)))
-    some = {
-        name: scores(
-            *(held_out(f"{name} 20 {seed}", name, 0.2, seed=seed, trees=0) for seed in range(SEEDS))
-        )
-        for name in ("ATC", "EL", "CELTC", "CELFTC")
+    """ATC, and each other training with ATC's lead over it."""
+    runs = {
+        "ATC": scores("ATC", "ATC"),
+        "EL": scores("EL", "EL"),
+        "ATC, random times": scores("random", "ATC", with_comments(at_random)),
     }
-    for name in ("EL", "CELTC", "CELFTC"):
-        yield from paired("ATC@20", f"{name}@20", some["ATC"], some[name])
+    for name, run in runs.items():
+        for label in EDM_LABELS:
+            own = bootstrap(run, label=label, groups=GROUPS)
+            lead = compare(runs["ATC"], run, label=label, groups=GROUPS)
+            yield (
+                {"training": name, "label": label, "f": lead.second}
+                | {"low": own.low, "high": own.high, "atc_ratio": lead.first / lead.second}
+                | {"atc_lead": lead.difference, "lead_low": lead.low, "lead_high": lead.high}
+            )
 
 
 def true_lag(lag):
@@ -80,40 +65,17 @@ def true_lag(lag):
     )
 
 
-def listeners(lag, stray):
+def listeners(lag):
+    """What one training on all tracks finds out about listeners with this lag."""
+
     def simulated(track, rng):
-        return simulate_comments(track.labels, DURATIONS[track.name], rng, lag=lag, stray=stray)
+        return simulate_comments(track.labels, DURATIONS[track.name], rng, lag=lag)
 
-    name = f"lag {lag}, stray {stray:.0%}"
-    run = held_out(name, "ATC", tracks=with_comments(simulated), preset="quick")
-    return (
-        {"lag": lag, "stray": stray}
-        | {label: scores(run).labels[label].f_measure for label in EDM_LABELS}
-        | {"true_lag": true_lag(lag)}
-        | {f"found_{name}": run.found[name].mean() for name in ("lag", "stray")}
-    )
-
-
-def plot(table):
-    figure = Figure((10, 3.3), layout="constrained")
-    by_lag, by_stray, recovered = figure.subplots(1, 3)
-    lags, strays = (table[table[held] == USUAL[held]] for held in ("stray", "lag"))
-    for label, colour in label_colours(EDM_LABELS).items():
-        by_lag.plot(lags["lag"], lags[label], "o-", color=colour, label=label)
-        by_stray.plot(100 * strays["stray"], strays[label], "o-", color=colour)
-    by_lag.set(xlabel="late comments' mean lag (s), 30% stray", ylabel="F at 3 s", ylim=(0, 1))
-    by_stray.set(xlabel="stray comments (%), lag 5 s", ylabel="F at 3 s", ylim=(0, 1))
-    by_lag.legend(frameon=False, loc="lower left")
-    recovered.axline((0, 0), slope=1, color="0.7")
-    recovered.plot(lags["true_lag"], lags["found_lag"], "o-", color="0.2")
-    recovered.set(xlabel="true lag, early comments too (s)", ylabel="recovered lag (s)")
-    figure.suptitle(
-        "ATC with no expert labels: real audio, model-labelled events, simulated comments"
-    )
-    figure.savefig(RESULTS / "atc-listeners.png", dpi=110)
+    training = Training("ATC", cache=Cache.default())
+    info = fit_detector(make_detector("phrase", "quick"), with_comments(simulated), training)
+    return {"true_lag": true_lag(lag)} | {f"found_{n}": info["found"][n] for n in ("lag", "stray")}
 
 
 if __name__ == "__main__":
     report("atc", list(claims()))
-    cases = {(lag, USUAL["stray"]) for lag in LAGS} | {(USUAL["lag"], stray) for stray in STRAYS}
-    plot(report("atc-listeners", [listeners(*case) for case in sorted(cases)]))
+    report("atc-listeners", [listeners(lag) for lag in LAGS])

@@ -16,7 +16,7 @@ from edmevents.events import Detections, Track, concat_events, split_tracks
 from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table
 from edmevents.formats.comments.sources import holds_comments, read_comments
 from edmevents.formats.labels.rows import NotLabelsError
-from edmevents.formats.reading import read_detections
+from edmevents.formats.reading import likeliest_first, read_detections
 
 OnError = Callable[[EdmEventsError], object]
 Reader = Callable[[Path], pd.DataFrame]
@@ -55,7 +55,7 @@ def read_corpus(
     files: tuple[list[Path], list[Path]] = [], []
     if not all(tables):
         own = (*tables, find_table(folder, "tracks"), folder / origin.FILE)
-        others = [path for path in files_below(folder, LABEL_EXTENSIONS) if path not in own]
+        others = likeliest_first([p for p in files_below(folder, LABEL_EXTENSIONS) if p not in own])
         named = [path for path in others if finder.of_file(path)]
         files = sort_files(named if named or any(tables) or labels else others, on_error)
 

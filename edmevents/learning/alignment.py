@@ -15,7 +15,7 @@ from edmevents.learning.perceptron import Perceptron, logit, sigmoid
 
 _ROUNDS = 8
 _FOLDS = 3
-_MANY, _BEST = 500, 60  # features
+_MANY, _BEST = 1000, 60  # features; choosing among the 700 of `phrase` does more harm than good
 
 
 def align(

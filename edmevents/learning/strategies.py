@@ -18,8 +18,14 @@ from dataclasses import replace
 from edmevents.errors import ModelError, UsageError, check_range, unknown
 from edmevents.events import Track
 
-STRATEGIES = ("EL", "TC", "CELTC", "CELFTC", "ATC")
-_DEFAULT_SHARE = {"EL": 1.0, "TC": 0.0, "CELTC": 0.6, "CELFTC": 0.6, "ATC": 0.0}
+_DEFAULT_SHARE = {
+    "EL": 1.0,
+    "TC": 0.0,
+    "CELTC": 0.6,
+    "CELFTC": 0.6,
+    "ATC": 0.0,
+}
+STRATEGIES = tuple(_DEFAULT_SHARE)
 
 
 def expert_share(strategy: str, share: float | None) -> float:

@@ -142,7 +142,10 @@ class _Tutoring:
         told[:, 0] += np.nan_to_num((2 * starts - 1) * CERTAIN)
         targets = _settled(self._believed(example, told))
         targets[:, 0] = np.where(np.isnan(starts), targets[:, 0], starts)
-        targets[..., silent & ~self._marked] = np.nan  # of these, the guess is all there is
+        # Of a kind that is never marked, the labels tell only that it is not where another is.
+        untold = silent & ~self._marked
+        targets[..., untold] = np.nan
+        targets[:, 0][(starts[:, :-1] == 1).any(1)[:, None] & untold] = 0
         return targets
 
     def _from_comments(self) -> Scores:

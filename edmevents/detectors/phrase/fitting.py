@@ -18,10 +18,14 @@ from edmevents.detectors.phrase.scorer import Scorer
 from edmevents.detectors.protocol import Training
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
 from edmevents.learning.listeners import Listeners
+from edmevents.learning.perceptron import logit, sigmoid
 from edmevents.parallel import each
 
 CERTAIN = 30.0  # log odds
-_PASSES = 2  # cheap passes over comments, before the last one
+_PASSES = 3  # cheap passes over comments, before the last one
+# A factor on the log odds of a guess. Without it, doubtful candidates feed on their own small
+# chances from pass to pass, and the second half of a drop ends up as a drop of its own.
+_RESOLVE = 1.5
 
 
 class Lesson:
@@ -82,7 +86,7 @@ class Lesson:
         """EM, in which unsure labels and the events behind comments are hidden."""
         teachers = self._expert or self._weak
         pruned = {e: evidence_of(e.stretch, self._scores[e]) for e in teachers}
-        for _ in range(2):
+        for _ in range(2 if self._expert else 1):
             if self._expert:
                 told = [self._labelled(example, *pruned[example]) for example in teachers]
             else:
@@ -97,7 +101,7 @@ class Lesson:
 
     def _guess_again(self) -> None:
         for example, told in zip(self._weak, self._weigh_comments(), strict=True):
-            example.believe(as_targets(*told, example.stretch))
+            example.believe(sigmoid(_RESOLVE * logit(as_targets(*told, example.stretch))))
 
     def _weigh_comments(self) -> list[tuple[Posterior, np.ndarray]]:
         assert self.listeners
