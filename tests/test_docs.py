@@ -9,14 +9,17 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from edmevents import detect, write_events
 from edmevents.cli import app
 from edmevents.corpus.synth import RATE, synth_track, write_corpus
-from edmevents.events import join_tracks
+from edmevents.events import event_table, join_tracks
+from tests.dj.making import mixxx_library
 from tests.encoding import encode
 
 ROOT = Path(__file__).parent.parent
@@ -39,6 +42,14 @@ def material(tmp_path_factory):
     write_corpus(folder / "my-corpus", tracks=10, short=True)
     write_events(join_tracks(labels), folder / "reference.csv")
     write_events(detect([folder / "track.mp3", folder / "music"]), folder / "estimate.csv")
+    tracks = detect(folder / "music")
+    write_events(tracks, folder / "labels.csv")
+    saved = pd.read_csv(folder / "labels.csv").merge(tracks.tracks[["track", "path"]])
+    saved.assign(format="edmevents-labels-2").to_csv(folder / "labels.csv", index=False)
+    uncued = replace(tracks, events=join_tracks(dict.fromkeys(tracks.grids, event_table())))
+    for library in ("rekordbox.xml", "collection.nml"):
+        write_events(uncued, folder / library)
+    mixxx_library(folder / "mixxxdb.sqlite", *map(Path, tracks.tracks["path"]))
     return folder
 
 
@@ -56,6 +67,21 @@ def test_the_examples_run(page, material, tmp_path, monkeypatch):
         else:
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
             assert done.returncode == 0, code + done.stderr
+
+
+def test_the_guide_adds_a_detector_and_a_strategy(material, tmp_path):
+    guide = (ROOT / "docs" / "researchers.md").read_text()
+    source, patch, commands = re.search(
+        r"```py\n(.*?)```.*```diff\n(.*?)```.*```console\n(.*?)```", guide, re.DOTALL
+    ).groups()
+    shutil.copytree(ROOT / "edmevents", tmp_path / "edmevents")
+    (tmp_path / "edmevents" / "detectors" / "jump.py").write_text(source)
+    for name, after, line in re.findall(r"\+\+\+ b/(.*)\n (.*\n)\+(.*\n)", patch):
+        (tmp_path / name).write_text((tmp_path / name).read_text().replace(after, after + line))
+    shutil.copytree(material / "my-corpus", tmp_path / "corpus")
+    for command in commands.splitlines():
+        subprocess.run([sys.executable, "-m", *command.split()[1:]], cwd=tmp_path, check=True)
+    assert "drop" in pd.read_csv(tmp_path / "jumps.csv")["label"].tolist()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
