@@ -62,6 +62,10 @@ def model_without(fold: int) -> PhraseDetector:
     return load_model(path).detector
 
 
+def held_out_predictions() -> dict[str, Prediction]:
+    return {t.name: model_without(FOLD[t.name]).predict(t.audio, CACHE) for t in TRACKS}
+
+
 def scored(reference: pd.DataFrame, found: pd.DataFrame, groups: dict | None = None) -> dict:
     """Each measure's F; with `groups`, also its 95% interval over those."""
     row = {}
@@ -133,7 +137,7 @@ def sets(heard: dict[str, Prediction], folder: Path) -> Iterator[dict]:
 
 
 def main() -> None:
-    heard = {t.name: model_without(FOLD[t.name]).predict(t.audio, CACHE) for t in TRACKS}
+    heard = held_out_predictions()
     found = join_tracks({name: prediction.events for name, prediction in heard.items()})
     earlier = load_model(ROOT / "tests" / "stored" / "bundled-0.1.0.model").detector
     club = [track for track in TRACKS if track.name in CLUB.index]

@@ -2,18 +2,19 @@
 
 Each track of both corpora is detected by a model that never heard its artist. An error is a false
 or a missed event, within 3 s. The rival orders show what each part of the measure adds.
+
+python -m experiments.doubt
 """
 
 import numpy as np
 import pandas as pd
-from heldout import ROOT, held_out, report
 
 from edmevents import evaluate
-from edmevents.corpus import read_corpus
-from edmevents.events import join_tracks
+from edmevents.events import join_tracks, only_events
 from edmevents.views.doubt import expected_errors
+from experiments.club import TRACKS, held_out_predictions
+from experiments.heldout import report
 
-TRACKS = [t for name in ("edm", "club") for t in read_corpus(ROOT / "data_manifest" / name)]
 FIRST = 0.2  # the share of the tracks that somebody has the time to correct
 RESAMPLES = 1000
 
@@ -55,5 +56,7 @@ def compare(shown: pd.DataFrame, near: pd.DataFrame) -> None:
 
 
 if __name__ == "__main__":
-    found = held_out("both", tracks=TRACKS)
-    compare(found.events, pd.concat([found.every, found.events]).drop_duplicates(keep=False))
+    heard = held_out_predictions()
+    shown = join_tracks({name: found.events for name, found in heard.items()})
+    near = join_tracks({name: found.near_misses for name, found in heard.items()})
+    compare(only_events(shown), only_events(near))

@@ -6,7 +6,6 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -39,15 +38,18 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_GROUPS: dict[str, list[Callable[..., None]]] = {
-    "Mark your tracks": [detect.detect, view.view, tag.tag, convert.convert, onsets.onsets],
-    "Teach and measure": [train.train, evaluate.evaluate, experiment.experiment, demo.demo],
-    "Keep data": [cache.cache],
-}
-for title, commands in _GROUPS.items():
-    for command in commands:
-        app.command(rich_help_panel=title)(command)
-app.add_typer(corpus.app, name="corpus", cls=Overview, rich_help_panel="Keep data")
+_MARK, _TEACH, _KEEP = "Mark your tracks", "Teach and measure", "Keep data"
+app.command(rich_help_panel=_MARK)(detect.detect)
+app.command(rich_help_panel=_MARK)(view.view)
+app.command(rich_help_panel=_MARK)(tag.tag)
+app.command(rich_help_panel=_MARK)(convert.convert)
+app.command(rich_help_panel=_MARK)(onsets.onsets)
+app.command(rich_help_panel=_TEACH)(train.train)
+app.command(rich_help_panel=_TEACH)(evaluate.evaluate)
+app.command(rich_help_panel=_TEACH)(experiment.experiment)
+app.command(rich_help_panel=_TEACH)(demo.demo)
+app.command(rich_help_panel=_KEEP)(cache.cache)
+app.add_typer(corpus.app, name="corpus", cls=Overview, rich_help_panel=_KEEP)
 
 
 def _print_version(asked: bool) -> None:

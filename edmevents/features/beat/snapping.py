@@ -17,32 +17,42 @@ def on_beats(grid: BeatGrid | None, bands: Bands, times: np.ndarray) -> np.ndarr
     `times` are seconds into `bands`. Without a grid, each moves to the transient beside it.
     """
     times = np.asarray(times, float)
-    pairs = zip(times, transients := snap(bands, times), strict=True)
-    return np.array([_placed(grid, bands, *pair) for pair in pairs]) if grid else transients
+    transients = snap(bands, times)
+    if grid is None:
+        return transients
+    placed = grid.times[grid.nearest(times)]
+    off = np.minimum(np.abs(times - placed), np.abs(transients - placed)) >= _ON_BEAT
+    placed[off] = _between_beats(grid, bands, times[off], transients[off])
+    return placed
 
 
-def _placed(grid: BeatGrid, bands: Bands, time: float, transient: float) -> float:
-    nearest = int(grid.nearest(time))
-    if min(abs(time - grid.times[nearest]), abs(transient - grid.times[nearest])) < _ON_BEAT:
-        return grid.times[nearest]
-    position = grid.position(time)
-    beat = float(grid.seconds(position + 1) - time)
-    beside = np.unique(grid.nearest(grid.seconds(position + np.array([-0.5, 0.5]))))
-    entering = {i: _entry(bands, grid.times[i], beat)[0] for i in beside}
-    new, whole = _entry(bands, transient, beat)
-    if new > max(_CLEARLY * max(entering.values()), _ENTRY * whole):
-        return transient
-    if abs(position - nearest) < _BETWEEN:
-        return grid.times[nearest]
-    return grid.times[max(beside, key=lambda i: (grid.numbers[i] == 1, entering[i]))]
+def _between_beats(
+    grid: BeatGrid, bands: Bands, times: np.ndarray, transients: np.ndarray
+) -> np.ndarray:
+    """For times off the beat: the transient, the nearest beat, or the likelier beat beside it."""
+    position, nearest = grid.position(times), grid.nearest(times)
+    lengths = grid.seconds(position + 1) - times
+    earlier, later = (grid.nearest(grid.seconds(position + side)) for side in (-0.5, 0.5))
+    at_earlier, at_later = (_entries(bands, grid.times[i], lengths)[0] for i in (earlier, later))
+    new, whole = _entries(bands, transients, lengths)
+    elsewhere = new > np.maximum(_CLEARLY * np.maximum(at_earlier, at_later), _ENTRY * whole)
+    bar_line = grid.numbers == 1
+    is_later = np.where(
+        bar_line[earlier] == bar_line[later], at_later > at_earlier, bar_line[later]
+    )
+    likelier = np.where(is_later, later, earlier)
+    beat = np.where(np.abs(position - nearest) < _BETWEEN, nearest, likelier)
+    return np.where(elsewhere, transients, grid.times[beat])
 
 
-def _entry(bands: Bands, time: float, beat: float) -> tuple[float, float]:
-    """The amplitude that is new in the beat from `time` on, and all of it.
+def _entries(bands: Bands, times: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The amplitude that is new in the beat from each time on, and all of it.
 
     Whole beats are compared, so what is played on every off-beat does not count.
     """
-    at, frames = round(time * FPS), round(beat * FPS)
-    before = np.sqrt(bands.power[max(at - frames, 0) : at]).sum(0)
-    after = np.sqrt(bands.power[at : at + frames]).sum(0)
-    return np.maximum(after - before, 0).sum(), after.sum()
+    amplitudes = np.zeros((2, len(times)))
+    for i, (at, frames) in enumerate(np.round(np.c_[times, lengths] * FPS).astype(int).tolist()):
+        before = np.sqrt(bands.power[max(at - frames, 0) : at]).sum(0)
+        after = np.sqrt(bands.power[at : at + frames]).sum(0)
+        amplitudes[:, i] = np.maximum(after - before, 0).sum(), after.sum()
+    return amplitudes
