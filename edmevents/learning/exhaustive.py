@@ -17,8 +17,8 @@ def quick(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[
     def counts(test: np.ndarray) -> np.ndarray:
         return problem.fold(test, grid[-1].k).counts(grid)
 
-    scores = mean_f(sum(pool(delayed(counts)(test) for test in problem.held_out(QUICK_FOLDS))))
-    return grid[scores.argmax()], float(scores.max())
+    scores = _pooled(pool(delayed(counts)(test) for test in problem.held_out(QUICK_FOLDS)))
+    return grid[int(scores.argmax())], float(scores.max())
 
 
 def full(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[Candidate, float]:
@@ -26,12 +26,17 @@ def full(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tuple[C
     ks = sorted({each.k for each in grid})
     if len(ks) > 1:
         tests = problem.held_out(OUTER_FOLDS)
-        counts = sum(pool(delayed(_tuned_counts)(problem, test, grid) for test in tests))
-        grid = [each for each in grid if each.k == ks[mean_f(counts).argmax()]]
+        scores = _pooled(pool(delayed(_tuned_counts)(problem, test, grid) for test in tests))
+        grid = [each for each in grid if each.k == ks[int(scores.argmax())]]
     tests = problem.held_out(LAST_FOLDS)
     folds = pool(delayed(problem.fold)(test, grid[0].k) for test in tests)
     best = best_of(folds, grid, pool)
-    return best, float(mean_f(sum(pool(delayed(fold.counts)([best]) for fold in folds)))[0])
+    return best, _pooled(pool(delayed(fold.counts)([best]) for fold in folds)).item()
+
+
+def _pooled(counts: Sequence[np.ndarray]) -> np.ndarray:
+    """fs_avg from the counts of all folds together."""
+    return mean_f(np.sum(counts, axis=0))
 
 
 def _tuned_counts(problem: Problem, test: np.ndarray, grid: Sequence[Candidate]) -> np.ndarray:
@@ -56,5 +61,5 @@ def best_of(folds: Sequence[Fold], candidates: Sequence[Candidate], pool: Parall
         rivals = best >= worst.max()
         unsettled = np.flatnonzero(rivals & (own[0] != own[-1]).any(1))
         if rivals.sum() > 1 and len(unsettled):
-            own[:, unsettled] = fold.counts([candidates[index] for index in unsettled])
-    return candidates[mean_f(ranges.sum(0)[0]).argmax()]
+            own[:, unsettled] = fold.counts([candidates[int(index)] for index in unsettled])
+    return candidates[int(mean_f(ranges.sum(0)[0]).argmax())]

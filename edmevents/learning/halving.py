@@ -27,8 +27,8 @@ def halving(problem: Problem, grid: Sequence[Candidate], pool: Parallel) -> tupl
     for count, rows in rounds(len(grid), most, np.bincount(problem.y).min() / len(problem.y)):
         candidates = sorted(ranked[:count])
         samples = (_sampled(fold, rows, problem.seed) for fold in folds)
-        _, counts, _ = sum(pool(delayed(fold.count_range)(candidates) for fold in samples))
-        scores = mean_f(counts)
+        ranges = pool(delayed(fold.count_range)(candidates) for fold in samples)
+        _, scores, _ = mean_f(np.sum(ranges, axis=0))
         ranked = [candidates[index] for index in np.argsort(-scores, kind="stable")]
     return ranked[0], float(scores.max())
 
