@@ -1,5 +1,6 @@
 """From a stretch's scores to its events."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,15 @@ class Found(NamedTuple):
     confidence: float
 
 
+class _Peak(NamedTuple):
+    """The `best` of some candidates that are `rivals` for one event, and their summed chance."""
+
+    kind: int
+    best: int
+    rivals: np.ndarray
+    chance: float
+
+
 def evidence_of(stretch: Stretch, scores: np.ndarray) -> tuple[Evidence, np.ndarray]:
     """What the grammar needs of the scores, and the candidates that it concerns."""
     best = scores[:, 0].max(1)
@@ -30,24 +40,48 @@ def evidence_of(stretch: Stretch, scores: np.ndarray) -> tuple[Evidence, np.ndar
     return Evidence.of(stretch.steps, scores[:, 0], scores[:, 1], keep), keep
 
 
-def decode(stretch: Stretch, scores: np.ndarray, grammar: Grammar) -> list[Found]:
+def decode(
+    stretch: Stretch, scores: np.ndarray, grammar: Grammar, thresholds: np.ndarray | None = None
+) -> list[Found]:
     """Every event that the stretch may hold, each with the probability that it is there.
 
-    That is the probability of a start within 3 s. An event ends where its section most likely does.
+    That is the probability of a start within 3 s. An event ends where its section most likely does;
+    with `thresholds`, at the latest where the next event that reaches its threshold starts.
     """
     evidence, keep = evidence_of(stretch, scores)
     posterior = grammar.posterior(evidence)
     times = stretch.times[keep]
-    ends = np.append(times, stretch.span[1])
+    ends, spans = np.append(times, stretch.span[1]), posterior.spans[1:]
+    peaks = list(_peaks(times, posterior.picks[:, :-1]))
+    if thresholds is None:
+        return [
+            Found(kind, times[best], ends[spans[best, :, kind].argmax()], confidence)
+            for kind, best, _, confidence in peaks
+        ]
+    starts = np.array([times[peak.best] for peak in peaks if peak.chance >= thresholds[peak.kind]])
     found = []
-    for kind, chance in enumerate(posterior.picks.T[:-1].copy()):
-        while chance.max() >= _FAINTEST:
-            best = chance.argmax()
-            rivals = np.abs(times - times[best]) <= _SAME
-            end = ends[posterior.spans[best + 1, :, kind].argmax()]
-            found.append(Found(kind, times[best], end, min(chance[rivals].sum(), 1.0)))
-            chance[rivals] = 0
+    for kind, best, rivals, confidence in peaks:
+        latest = starts[starts > times[best] + _SAME].min(initial=np.inf)
+        end = _likeliest(np.minimum(ends, latest), spans[rivals, :, kind].sum(0))
+        found.append(Found(kind, times[best], end, confidence))
     return found
+
+
+def _peaks(times: np.ndarray, picks: np.ndarray) -> Iterator[_Peak]:
+    for kind, chance in enumerate(picks.T.copy()):
+        while chance.max() >= _FAINTEST:
+            best = int(chance.argmax())
+            rivals = np.abs(times - times[best]) <= _SAME
+            yield _Peak(kind, best, rivals, min(chance[rivals].sum(), 1.0))
+            chance[rivals] = 0
+
+
+def _likeliest(times: np.ndarray, chances: np.ndarray) -> float:
+    """The likeliest time in the likeliest neighbourhood of 3 s on either side."""
+    near = (np.abs(times[:, None] - times) <= _SAME) @ chances
+    exact = (times[:, None] == times) @ chances
+    among = np.abs(times - times[near.argmax()]) <= _SAME
+    return float(times[np.where(among, exact, -1).argmax()])
 
 
 def without_doubles(stretches: list[Stretch], found: list[list[Found]]) -> list[Found]:
@@ -64,15 +98,6 @@ def without_doubles(stretches: list[Stretch], found: list[list[Found]]) -> list[
             event = max(kept.pop(), event, key=lambda rival: rival.confidence)
         kept.append(event)
     return kept
-
-
-def without_overlaps(found: list[Found], thresholds: np.ndarray) -> list[Found]:
-    """Each event, ended at the latest where the next one that reaches its threshold starts.
-
-    An event's likeliest end comes from all paths, some of which lack that next event.
-    """
-    starts = np.array([e.start for e in found if e.confidence >= thresholds[e.kind]])
-    return [e._replace(end=starts[starts > e.start + _SAME].min(initial=e.end)) for e in found]
 
 
 def best_threshold(confidences: np.ndarray, sure: float = 1.0) -> float:

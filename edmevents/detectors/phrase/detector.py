@@ -19,7 +19,6 @@ from edmevents.detectors.phrase.decoding import (
     best_threshold,
     decode,
     without_doubles,
-    without_overlaps,
 )
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
@@ -137,11 +136,13 @@ class PhraseDetector:
         """The events of one recording, and its grid and tempo if it has a steady beat."""
         with _one_thread():
             recording = self.listen(audio, cache)
-            found = [decode(part, self.scores(part), self.grammar) for part in recording.stretches]
+            ending = self.thresholds if self.version > 1 else None
+            found = [
+                decode(part, self.scores(part), self.grammar, ending)
+                for part in recording.stretches
+            ]
         least = self.thresholds if threshold is None else np.full(len(self.labels), threshold)
         every = without_doubles(recording.stretches, found)
-        if self.version > 1:
-            every = without_overlaps(every, self.thresholds)
         events = [event for event in every if event.confidence >= least[event.kind]]
         near_misses = [event for event in every if event.confidence < least[event.kind]]
         duration, grid = recording.duration, recording.grid

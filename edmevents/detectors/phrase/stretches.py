@@ -1,7 +1,7 @@
 """A recording as stretches of candidates, from the audio or from the cache.
 
 A model works only with the candidates and features that it learned from, so it states the version
-of these, and names its features. Version 2 differs from 1 in three ways: the kick's comings and
+of these, and names its features. Version 2 differs from 1 in that the kick's comings and
 goings are candidates, times lie on the beat grid, and a beat-matched set is cut at its blends.
 """
 
