@@ -107,7 +107,7 @@ def _folded(values: np.ndarray, period: int, count: int) -> np.ndarray:
 
 
 def pick(change: Columns, signs: Columns, moves: list[np.ndarray]) -> np.ndarray:
-    """The steps at which a section may start: about one in ten.
+    """The steps at which a section may start: about one in seven.
 
     `moves` are curves that near 1 where a part of the music comes or goes.
     Each rule's reach is just short of the distance at which its candidates are to recur.
