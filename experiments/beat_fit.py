@@ -15,7 +15,7 @@ from beat_data import FOLD, FOLDS, RUNS, TRACKS, bands_of, joined, played_at, re
 from torch.nn import functional
 
 from edmevents.features.bands import FPS
-from edmevents.features.beat.cues import Sound
+from edmevents.features.beat.cues import CueSource
 from edmevents.features.beat.lattice import fit_lattices
 from edmevents.features.beat.network import REACHES, STEPS_PER_BAR, WEIGHTS
 from edmevents.features.beat.tempo import read_tempo
@@ -35,7 +35,7 @@ class View(NamedTuple):
 
 def labelled_steps(track, bands):
     """The sixteenths of the track's longest lattice, and their places where the events agree."""
-    sound = Sound.of(bands)
+    sound = CueSource.of(bands)
     lattices = fit_lattices(sound.onsets, read_tempo(sound.flux))
     if not lattices:
         return None
@@ -74,7 +74,7 @@ def views_of(track, rng):
     tempo = 15 / step
 
     def heard(bands, steps):
-        return Sound.of(bands).cues(steps).astype(np.float16)
+        return CueSource.of(bands).cues(steps).astype(np.float16)
 
     def altered(new_tempo, halved):
         speed = new_tempo / tempo

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from edmevents.events import Detections
-    from edmevents.views.page import Settings
+    from edmevents.views.page import PageSettings
     from edmevents.views.sheets import Sheet
 
 _PAGES = (".html", ".htm")
@@ -77,7 +77,7 @@ def view(
     Example: edmevents view track.mp3 --open
     """
     from edmevents.files import check_writable
-    from edmevents.views.page import Settings
+    from edmevents.views.page import PageSettings
     from edmevents.views.sheets import gathered
 
     if events and (model or threshold is not None):
@@ -107,7 +107,7 @@ def view(
     if is_picture:
         failures += picture.write_picture(sheets, output)
     else:
-        settings = Settings(title, lead_in, least_sure_first)
+        settings = PageSettings(title, lead_in, least_sure_first)
         failures += _write_page(sheets, output, settings, embed, jobs)
     for failure in failures:
         console.error(str(failure))
@@ -204,7 +204,7 @@ def _detect(
 
 
 def _write_page(
-    sheets: list["Sheet"], output: Path, settings: "Settings", embed: bool | None, jobs: int
+    sheets: list["Sheet"], output: Path, settings: "PageSettings", embed: bool | None, jobs: int
 ) -> list[EdmEventsError]:
     from edmevents.views.page import write_page
 

@@ -17,7 +17,7 @@ import pandas as pd
 from edmevents.events import is_sure, only_events
 from edmevents.study.configuration import spelled
 from edmevents.study.outcomes import Outcome, sibling
-from edmevents.study.tables import Entry, ResultTable
+from edmevents.study.tables import ResultTable, TableEntry
 
 _WINDOW = 15
 _EXPERTS = {"detector": "svm", "strategy": "EL", "expert_share": 1}
@@ -122,15 +122,15 @@ def _with_published(table: ResultTable, same_data: bool) -> ResultTable:
 
 def measure_entry(
     outcome: Outcome, row: tuple[str, ...], measure: str, prefix: str = "", *, folds: bool = False
-) -> Entry:
+) -> TableEntry:
     """A measure of the event `row[0]`: pooled, or as mean and deviation over the folds."""
     name, lone = _MEASURES[measure]
     column, scale = f"{prefix} {measure}".strip(), 1 if "dist" in name else 100
     left_out = int(np.nan_to_num(outcome.measures.loc[row[0], lone])) if lone else 0
     if folds:
         values = scale * pd.Series([fold.loc[row[0], name] for fold in outcome.measures_by_fold])
-        return Entry(row, column, values.mean(), deviation=values.std(), left_out=left_out)
-    return Entry(row, column, scale * outcome.measures.loc[row[0], name], left_out=left_out)
+        return TableEntry(row, column, values.mean(), deviation=values.std(), left_out=left_out)
+    return TableEntry(row, column, scale * outcome.measures.loc[row[0], name], left_out=left_out)
 
 
 def _setup(outcome: Outcome, *without: str) -> str:
@@ -169,8 +169,10 @@ def _boundaries(outcomes: Sequence[Outcome]) -> ResultTable:
             for start in events["start"][events["label"] == label]
         ]
         seconds = pd.Series(np.floor(np.add(gaps, 0.5)))
-        entries += [Entry((label,), f"{s} s", 100 * (seconds == s).mean(), 0) for s in range(7)]
-        entries.append(Entry((label,), "0 to 6 s", 100 * (seconds <= 6).mean(), 0))
+        entries += [
+            TableEntry((label,), f"{s} s", 100 * (seconds == s).mean(), 0) for s in range(7)
+        ]
+        entries.append(TableEntry((label,), "0 to 6 s", 100 * (seconds <= 6).mean(), 0))
     mean = sum(len(boundaries) for _, boundaries in tracks.values()) / max(len(tracks), 1)
     note = (
         "Percent of the sure events, by the distance from their start to the nearest boundary, "
@@ -194,8 +196,8 @@ def _selected_features(outcomes: Sequence[Outcome]) -> ResultTable:
                 families = pd.Series([name for fit in fits for name in fit["top"][:3]])
                 top = families.value_counts(sort=False).sort_values(ascending=False, kind="stable")
                 k = float(np.median([fit["k"] for fit in fits]))
-                entries.append(Entry((label,), f"k ({features})", k, 0))
-                entries.append(Entry((label,), f"top ({features})", ", ".join(top.index[:3])))
+                entries.append(TableEntry((label,), f"k ({features})", k, 0))
+                entries.append(TableEntry((label,), f"top ({features})", ", ".join(top.index[:3])))
     note = "For EL with MSS: the median k over the fits, and the families most often selected."
     title = f"Selected features: {' and '.join(dict.fromkeys(searches))} search"
     return ResultTable("III", title, note, ("event",), entries)

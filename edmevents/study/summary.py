@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from edmevents import evaluation
 from edmevents.evaluation import Criterion, EndWithin, StartWithin
 from edmevents.study.outcomes import MAIN, TOLERANCES, Outcome, sibling
-from edmevents.study.tables import Entry, ResultTable
+from edmevents.study.tables import ResultTable, TableEntry
 
 
 def summary(outcomes: Sequence[Outcome]) -> ResultTable:
@@ -22,11 +22,11 @@ def summary(outcomes: Sequence[Outcome]) -> ResultTable:
             for column, criterion in criteria.items():
                 if label in (scores := outcome.scores(criterion)).labels:
                     f = evaluation.bootstrap(scores, label=label)
-                    entries.append(Entry(row, column, f.value, 2, f.low, f.high))
+                    entries.append(TableEntry(row, column, f.value, 2, f.low, f.high))
     if any(len(outcome.trials) > 1 for outcome in outcomes):
         repeats = {_row(outcome): len(outcome.trials) for outcome in outcomes}
         rows = dict.fromkeys(entry.row for entry in entries)
-        entries += [Entry(row, "repeats", repeats[row[:-1]], 0) for row in rows]
+        entries += [TableEntry(row, "repeats", repeats[row[:-1]], 0) for row in rows]
     note = (
         "Settings that are not named are the defaults. "
         "Events are matched one to one by their starts, or sections by their ends. Counts are "
@@ -47,7 +47,7 @@ def differences(outcomes: Sequence[Outcome]) -> ResultTable:
             for label in outcome.events:
                 if label in outcome.scores().labels or label in other.scores().labels:
                     gap = evaluation.compare(outcome.scores(), other.scores(), label=label)
-                    entries.append(Entry(row, label, gap.difference, 2, gap.low, gap.high))
+                    entries.append(TableEntry(row, label, gap.difference, 2, gap.low, gap.high))
     note = (
         f"The strategy's event F at {MAIN.tolerance:g} s minus that of the baseline, on the same "
         "tracks. In brackets: paired 95% bootstrap intervals over tracks, not corrected for the "

@@ -10,7 +10,7 @@ import pandas as pd
 
 
 @dataclass(frozen=True)
-class Entry:
+class TableEntry:
     """One value of a table.
 
     Attributes:
@@ -52,7 +52,7 @@ class ResultTable:
     title: str
     note: str
     stub: Sequence[str]
-    entries: Sequence[Entry]
+    entries: Sequence[TableEntry]
 
     @property
     def heading(self) -> str:

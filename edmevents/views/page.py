@@ -42,7 +42,7 @@ _LOSSY_BYTES_PER_SECOND = 42_000  # a little over 320 kbit/s
 
 
 @dataclass(frozen=True)
-class Settings:
+class PageSettings:
     """A page's title, and how its controls are set when it opens."""
 
     title: str
@@ -62,7 +62,7 @@ class Written:
 def write_page(
     sheets: Sequence[Sheet],
     path: Path,
-    settings: Settings,
+    settings: PageSettings,
     *,
     embed: bool | None = None,
     jobs: int = 1,
@@ -125,7 +125,7 @@ def _urls(audio: sound.Sound, page: Path) -> Iterator[str]:
         yield path.resolve().as_uri()
 
 
-def _html(data: dict[str, Any], settings: Settings) -> tuple[str, str]:
+def _html(data: dict[str, Any], settings: PageSettings) -> tuple[str, str]:
     """The page before and after the place of its audio."""
     data = data | {"leadIn": settings.lead_in, "leastSureFirst": settings.least_sure_first}
     style = "\n".join(_asset(f"{name}.css") for name in _STYLES)

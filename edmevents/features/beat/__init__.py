@@ -7,7 +7,7 @@ from edmevents.audio import stream
 from edmevents.beatgrid import BeatGrid
 from edmevents.features.bands import FPS, RATE, Bands, analyse
 from edmevents.features.beat.bars import find_bars
-from edmevents.features.beat.cues import Sound
+from edmevents.features.beat.cues import CueSource
 from edmevents.features.beat.lattice import abutting, fit_lattices, is_steady
 from edmevents.features.beat.network import Weights, bundled_weights
 from edmevents.features.beat.octave import in_dj_octave
@@ -34,7 +34,7 @@ def find_grid(bands: Bands, weights: Weights | None = None) -> BeatGrid | None:
     duration = (len(bands) - 1) / FPS
     if duration < _SHORTEST:
         return None
-    sound = Sound.of(bands)
+    sound = CueSource.of(bands)
     lattices = fit_lattices(sound.onsets, read_tempo(sound.flux))
     if not is_steady(lattices, sound.onsets):
         return None

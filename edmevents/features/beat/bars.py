@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edmevents.features.beat.cues import Sound
+from edmevents.features.beat.cues import CueSource
 from edmevents.features.beat.lattice import Lattice
 from edmevents.features.beat.network import STEPS_PER_BAR, Verdict, Weights, hear
 from edmevents.features.beat.repeats import Spectra, lead_of_cut
@@ -31,7 +31,7 @@ class _Span(NamedTuple):
 _Part = tuple[_Span, ...]  # neighbours with the same tempo and downbeats
 
 
-def find_bars(lattices: list[Lattice], sound: Sound, weights: Weights) -> list[Lattice]:
+def find_bars(lattices: list[Lattice], sound: CueSource, weights: Weights) -> list[Lattice]:
     """Divide abutting lattices into runs of whole bars, each with a downbeat as its origin."""
     steps = _steps_in_a_row(lattices)
     firsts, times = np.cumsum([0, *map(len, steps)]), np.concatenate(steps)

@@ -19,7 +19,7 @@ _REPEATS = (16, 32)  # steps after which music tends to repeat
 
 
 @dataclass(frozen=True, eq=False)
-class Sound:
+class CueSource:
     """A recording, to be measured on sixteenth notes that start at the times `steps`."""
 
     bands: Bands

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edmevents.features.beat.cues import Sound, phrase_change
+from edmevents.features.beat.cues import CueSource, phrase_change
 from edmevents.features.beat.onsets import moving_mean
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
@@ -42,7 +42,7 @@ def bundled_weights() -> Weights:
         return dict(stored)
 
 
-def hear(sound: Sound, steps: np.ndarray, weights: Weights) -> Verdict:
+def hear(sound: CueSource, steps: np.ndarray, weights: Weights) -> Verdict:
     """What the sound says of the sixteenth notes that start at the times `steps`."""
     parts = []
     for first in range(0, len(steps), _PASSAGE):

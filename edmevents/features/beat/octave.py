@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edmevents.features.beat.cues import Sound
+from edmevents.features.beat.cues import CueSource
 from edmevents.features.beat.lattice import SAME_TEMPO, Lattice
 from edmevents.features.beat.network import Weights, hear
 from edmevents.features.beat.onsets import Onsets
@@ -13,7 +13,7 @@ _EVEN_ODDS = 99.0  # where both are as likely, before the music is heard
 _PER_ODDS = 2.5  # BPM above that, for each unit of log odds that doubling needs
 
 
-def in_dj_octave(lattices: list[Lattice], sound: Sound, weights: Weights) -> list[Lattice]:
+def in_dj_octave(lattices: list[Lattice], sound: CueSource, weights: Weights) -> list[Lattice]:
     """The lattices, at the tempo that a DJ would give them."""
     slow = [x if x.tempo < 2 * _DOUBTFUL[0] else _halved(x, sound.onsets) for x in lattices]
     tempi = np.array([each.tempo for each in slow])
