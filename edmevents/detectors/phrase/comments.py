@@ -12,10 +12,12 @@ from edmevents.features.phrase.context import salience
 from edmevents.learning.alignment import align
 from edmevents.learning.grammar import Grammar, Posterior
 from edmevents.learning.listeners import Commented, Listeners
-from edmevents.learning.perceptron import logit
+from edmevents.learning.perceptron import logit, sigmoid
 
 _SALIENT_EVERY = 8.0  # seconds for each candidate that comments are first aligned to
 _RIVALS = 12  # half beats within which only the most salient candidate counts
+_RESOLVE = 1.5  # a factor on the log odds of a guess
+_KEPT = 0.9  # the least share of a label's expected events that this leaves
 
 
 def first_guess(
@@ -66,6 +68,21 @@ def as_targets(posterior: Posterior, keep: np.ndarray, stretch: Stretch) -> np.n
     targets[keep, 0] = posterior.picks
     targets[:, 1] = posterior.inside[np.searchsorted(keep, np.arange(count), "right")]
     return targets.clip(0, 1)
+
+
+def resolved(guesses: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Guessed targets, pushed towards yes or no.
+
+    Soft ones feed on themselves from pass to pass, until the second half of a drop is a drop of
+    its own. Where all guesses are doubtful, the likeliest are raised, or none would be left.
+    """
+    chances = np.concatenate(guesses)
+    log_odds = _RESOLVE * logit(chances)
+    shifts = np.arange(0, 6, 0.1)
+    for starts, before in zip(log_odds[:, 0, :-1].T, chances[:, 0, :-1].T, strict=True):
+        totals = [sigmoid(starts + shift).sum() for shift in shifts]
+        starts += np.interp(_KEPT * before.sum(), totals, shifts)
+    return np.split(sigmoid(log_odds), np.cumsum([len(guess) for guess in guesses])[:-1])
 
 
 def _among(track: Commented, keep: np.ndarray) -> Commented:

@@ -11,21 +11,17 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from edmevents.detectors.phrase.comments import as_targets, first_guess, weigh_comments
+from edmevents.detectors.phrase.comments import as_targets, first_guess, resolved, weigh_comments
 from edmevents.detectors.phrase.decoding import Found, decode, evidence_of
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.scorer import Scorer
 from edmevents.detectors.protocol import Training
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
 from edmevents.learning.listeners import Listeners
-from edmevents.learning.perceptron import logit, sigmoid
 from edmevents.parallel import each
 
 CERTAIN = 30.0  # log odds
 _PASSES = 3  # cheap passes over comments, before the last one
-# A factor on the log odds of a guess. Without it, doubtful candidates feed on their own small
-# chances from pass to pass, and the second half of a drop ends up as a drop of its own.
-_RESOLVE = 1.5
 
 
 class Lesson:
@@ -100,8 +96,10 @@ class Lesson:
         return self.grammar.posterior(evidence, np.nan_to_num((2 * starts - 1) * CERTAIN))
 
     def _guess_again(self) -> None:
-        for example, told in zip(self._weak, self._weigh_comments(), strict=True):
-            example.believe(sigmoid(_RESOLVE * logit(as_targets(*told, example.stretch))))
+        told = zip(self._weak, self._weigh_comments(), strict=True)
+        guesses = [as_targets(*own, example.stretch) for example, own in told]
+        for example, targets in zip(self._weak, resolved(guesses), strict=True):
+            example.believe(targets)
 
     def _weigh_comments(self) -> list[tuple[Posterior, np.ndarray]]:
         assert self.listeners
