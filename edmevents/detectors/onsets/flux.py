@@ -9,11 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from edmevents.audio import stream
 from edmevents.detectors.onsets.curves import local_max, local_mean, loudest_level, pieces, widened
 from edmevents.errors import UsageError
 from edmevents.features.filterbank import band_magnitudes, log_filterbank
-from edmevents.files import StrPath
 
 RATE = 44100
 FRAME_RATE = 84  # a whole hop of 525 samples
@@ -29,12 +27,6 @@ _MARGIN = 440  # all that a frame's level depends on
 _PEAK_SPAN = 7
 _MEAN_SPAN = 21
 _PIECE = 6000
-
-
-def detect_onsets(path: StrPath, threshold: float = THRESHOLD) -> np.ndarray:
-    """The onset times of an audio file in seconds, in order. A higher threshold gives fewer."""
-    check_threshold(threshold)
-    return pick_onsets(onset_strength(stream(path, RATE)), threshold)
 
 
 def check_threshold(threshold: float) -> None:
