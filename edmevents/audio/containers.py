@@ -58,8 +58,11 @@ def parts_of(file: BinaryIO) -> list[Part]:
         return parts
     if sound.at(0, 4) == b"OggS":
         return ogg_parts(sound)
-    with open_container(sound) as container:
-        is_mpeg = container.format.name == "mp3"
+    try:
+        with open_container(sound) as container:
+            is_mpeg = container.format.name == "mp3"
+    except av.FFmpegError:
+        is_mpeg = sound.start > 0  # the rest of a tag whose size is wrong may hide the frames
     return mpeg_parts(sound, tag_follows=sound.stop < whole.stop) if is_mpeg else [Part(sound)]
 
 

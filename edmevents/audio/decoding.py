@@ -169,8 +169,9 @@ class _Reading:
 
     def _report(self, parts: list[Part], left_out: bool) -> None:
         there = f"the {self.seconds:.1f} s that are there"
-        cut = self.faults.cut or any(part.cut for part in parts)
-        if self.seconds and (cut or self.seconds < self.stated - _MISSING):
+        # A demuxer also breaks off at what follows the sound, so a stated length has the say.
+        short = self.seconds < self.stated - _MISSING if self.stated else self.faults.cut
+        if self.seconds and (short or any(part.cut for part in parts)):
             warn(f"{self.path}: the file is cut short; using {there}")
         elif self.seconds and any(part.stale for part in parts):
             warn(f"{self.path}: its header states too small a size; using all {there}")

@@ -11,7 +11,8 @@ from typing import BinaryIO, NamedTuple, Self
 
 _SCAN = 1 << 16  # bytes searched at once
 _ID3V2_HEADER = re.compile(rb"ID3[\x02-\x04]..[\0-\x7f]{4}", re.DOTALL)
-_TAG_STARTS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN")
+_TAG_STARTS = (b"ID3", b"TAG", b"APETAGEX", b"LYRICSBEGIN", b"<?x")
+_COVER_STARTS = (b"\xff\xd8\xff", b"\x89PNG")
 _NOT_PADDING = re.compile(rb"[^\0\t\n\r ]")
 # Formats whose own first bytes look like padding: MP4 and MPEG program streams.
 _AFTER_ZEROS = re.compile(rb"\0...(?:ftyp|moov|mdat|free|skip|wide)|\0\0\x01\xba", re.DOTALL)
@@ -81,9 +82,10 @@ class Span:
         return self.find(_NOT_PADDING) == self.size
 
     def is_tagged(self) -> bool:
-        """Whether a tag stands at either end."""
+        """Whether a tag or a bare cover stands at the start, or a tag at the end."""
         return (
-            self.at(_leading_padding(self), 16).startswith(_TAG_STARTS) or _trailing_tag(self) > 0
+            self.at(_leading_padding(self), 16).startswith(_TAG_STARTS + _COVER_STARTS)
+            or _trailing_tag(self) > 0
         )
 
     def read(self, count: int = -1) -> bytes:

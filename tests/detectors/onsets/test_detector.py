@@ -73,10 +73,7 @@ def test_the_bundled_model_still_fits_the_features_that_it_learned_from(data, so
 
 
 def test_slow_imports_stay_off_the_path(inputs):
-    code = (
-        "import sys; from edmevents.detectors.onsets.detector import detect_onsets\n"
-        "detect_onsets(sys.argv[1]); print(*sys.modules)"
-    )
+    code = "import sys, edmevents; edmevents.detect_onsets(sys.argv[1]); print(*sys.modules)"
     command = [sys.executable, "-c", code, inputs / "vbr-no-header.mp3"]
     loaded = subprocess.check_output(command, text=True).split()
     assert not {"librosa", "numba", "pandas", "scipy", "sklearn", "torch"} & set(loaded)
