@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from edmevents.learning.folds import group_folds
-from edmevents.learning.listeners import Commented, Listeners
+from edmevents.learning.listeners import REACH, Commented, Listeners
 from edmevents.learning.perceptron import Perceptron, logit, sigmoid
 
 _ROUNDS = 8
@@ -24,6 +24,7 @@ def align(
     groups: Sequence[str] | Sequence[int],
     salience: Sequence[np.ndarray] | None = None,
     seed: int = 0,
+    reach: float = REACH,
 ) -> tuple[list[np.ndarray], Listeners]:
     """The probability that each candidate is an event of each label, and the listeners.
 
@@ -33,10 +34,11 @@ def align(
             where unsure), which come back unchanged. At least one track has comments.
         groups: Each track's artist.
         salience: For each track, a guess at each candidate's log odds, up to a constant.
+        reach: The seconds of lag that are at first all alike.
     """
     weak = {number: track for number, track in enumerate(known) if isinstance(track, Commented)}
     tracks = list(weak.values())
-    listeners = Listeners.vague(tracks)
+    listeners = Listeners.vague(tracks, reach)
     scores = []
     for number, track in weak.items():
         guess = np.exp(salience[number]) if salience else np.ones(len(track.times))

@@ -16,10 +16,8 @@ import pandas as pd
 from edmevents.learning.perceptron import sigmoid
 
 LAGS = np.arange(-15.0, 61.0)  # seconds from an event to a comment
-# A first guess that favours short lags lets EM settle on the candidate after a late-noticed event.
-_VAGUE_LAG = np.exp(np.minimum(LAGS / 3, 0) - np.maximum(LAGS - 30, 0) / 10)
-_VAGUE_LAG /= _VAGUE_LAG.sum()
-_VAGUE_WEIGHT = 4  # comments that this guess counts for, so that a few cannot overturn it
+REACH = 30.0  # seconds up to which any lag is at first as likely as another
+_VAGUE_WEIGHT = 4  # comments that the first guess counts for, so that a few cannot overturn it
 _BLUR = 1.0 + 0.1 * np.abs(LAGS)  # seconds; long lags are rarer, and so are smoothed more
 _PARTS = np.array([0, 4, 8, 16, 32, 64, np.inf])  # seconds; each has its own rate of strays
 _MESSAGES = 8  # rounds of belief propagation
@@ -96,6 +94,7 @@ class Listeners:
 
     Attributes:
         lag: The probability of each of `LAGS`.
+        guess: The same, before any comment was seen.
         per_event: For each label, the comments that an event draws.
         stray: For each label, the stray comments per second.
         crowding: For each part of a track, a factor on that.
@@ -104,6 +103,7 @@ class Listeners:
     """
 
     lag: np.ndarray
+    guess: np.ndarray
     per_event: np.ndarray
     stray: np.ndarray
     crowding: np.ndarray
@@ -111,8 +111,13 @@ class Listeners:
     stray_share: float = 0.5
 
     @classmethod
-    def vague(cls, tracks: Sequence[Commented]) -> Self:
-        """A first guess: half of the comments stray, two events a track, any lag of 0 to 30 s."""
+    def vague(cls, tracks: Sequence[Commented], reach: float = REACH) -> Self:
+        """A first guess: half of the comments stray, two events a track, any lag up to `reach`.
+
+        A guess that favours short lags lets EM settle on the candidate after a late-noticed event.
+        """
+        lag = np.exp(np.minimum(LAGS / 3, 0) - np.maximum(LAGS - reach, 0) / (reach / 3))
+        lag /= lag.sum()
         counts = np.array([[len(times) for times in track.comments] for track in tracks])
         mean = counts.mean(0) + 0.01
         duration = np.mean([track.duration for track in tracks])
@@ -122,7 +127,7 @@ class Listeners:
         popularity = (1 + spread * totals) / (1 + spread * totals.mean())
         in_parts = np.bincount(_Links.of(tracks).part, minlength=len(_PARTS) - 1)
         crowding = _crowding(in_parts, popularity @ _seconds_in_parts(tracks))
-        return cls(_VAGUE_LAG, mean / 4, mean / 2 / duration, crowding, popularity)
+        return cls(lag, lag, mean / 4, mean / 2 / duration, crowding, popularity)
 
     def summary(self) -> dict[str, float]:
         """The mean lag in seconds, and the share of stray comments."""
@@ -160,7 +165,7 @@ class Listeners:
         strays = np.bincount(links.label, 1 - about, len(events))
         return replace(
             self,
-            lag=_smooth_lags(links.delay, blame),
+            lag=_smooth_lags(links.delay, blame, self.guess),
             per_event=(reactions + 1) / (events + 1),
             stray=(strays + 1) / seconds.sum(),
             crowding=_crowding(np.bincount(links.part, 1 - about, len(seconds)), seconds),
@@ -168,10 +173,10 @@ class Listeners:
         )
 
 
-def _smooth_lags(delays: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _smooth_lags(delays: np.ndarray, weights: np.ndarray, guess: np.ndarray) -> np.ndarray:
     counts = np.bincount(np.round(delays - LAGS[0]).astype(int), weights, len(LAGS))
     kernel = np.exp(-0.5 * ((LAGS[:, None] - LAGS) / _BLUR) ** 2)
-    lag = kernel / kernel.sum(0) @ counts + _VAGUE_WEIGHT * _VAGUE_LAG
+    lag = kernel / kernel.sum(0) @ counts + _VAGUE_WEIGHT * guess
     return lag / lag.sum()
 
 

@@ -1,5 +1,4 @@
-"""Time and memory of detect, train and evaluate at a usual size and at ten times that, and the
-accuracy of `phrase` on a 2-hour mix of tracks that it never saw.
+"""Time and memory of detect, train and evaluate at a usual size and at ten times that.
 
 python -m experiments.benchmarks.scale
 """
@@ -7,10 +6,8 @@ python -m experiments.benchmarks.scale
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from unittest.mock import patch
 
 import numpy as np
-import pandas as pd
 import soundfile
 
 from edmevents import audio
@@ -18,10 +15,8 @@ from edmevents.cache import Cache
 from edmevents.corpus.synth import write_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model
-from edmevents.detectors.phrase import stretches
 from edmevents.detectors.protocol import Training
 from edmevents.detectors.training import fit_detector
-from edmevents.evaluation import StartWithin, score
 from edmevents.events import event_table
 from experiments.benchmarks.process import cost
 from experiments.heldout import TRACKS, report
@@ -33,12 +28,11 @@ UNSEEN = [track for track in TRACKS if track.split != "train" and len(track.labe
 
 
 def write_mix(path, minutes):
-    """Crossfade unseen tracks, each at its own tempo. Return each one with its start."""
-    played, tail = [], np.zeros(FADE, np.float32)
+    """Crossfade unseen tracks, each at its own tempo."""
+    tail = np.zeros(FADE, np.float32)
     rising = np.sqrt(np.linspace(0, 1, FADE, dtype=np.float32))
     with soundfile.SoundFile(path, "w", RATE, 1) as file:
         for track in cycle(UNSEEN):
-            played.append((track, file.frames / RATE))
             samples = audio.load(track.audio, RATE) / 2
             samples[:FADE] = samples[:FADE] * rising + tail * rising[::-1]
             room = minutes * 60 * RATE - file.frames
@@ -46,32 +40,11 @@ def write_mix(path, minutes):
             tail = samples[-FADE:]
             if len(samples) - FADE >= room:
                 break
-    return played
-
-
-def accuracy(path, played, model):
-    """F at 3 s on the tracks alone, in the mix, and in the mix if no change of track is found."""
-    *whole, (_, stop) = played  # the last track is cut off
-    reference = pd.concat(
-        t.labels.assign(start=t.labels["start"] + at, end=t.labels["end"] + at) for t, at in whole
-    )
-
-    def row(name, pieces):
-        found = []
-        for file, at in pieces:
-            events = model.detector.predict(file, Cache()).events
-            found.append(events.assign(start=events["start"] + at, end=events["end"] + at))
-        found = pd.concat(found).query(f"start < {stop}")
-        scores = score(reference.assign(track="mix"), found.assign(track="mix"), StartWithin(3.0))
-        return {"heard": name} | {label: own.f_measure for label, own in scores.labels.items()}
-
-    rows = [row("alone", [(t.audio, at) for t, at in whole]), row("mix", [(path, 0)])]
-    with patch.object(stretches, "track_changes", lambda _: []):
-        return [*rows, row("mix, uncut", [(path, 0)])]
 
 
 def detect_costs(folder):
-    played = [write_mix(folder / f"{minutes}.flac", minutes) for minutes in (12, 120)][-1]
+    for minutes in (12, 120):
+        write_mix(folder / f"{minutes}.flac", minutes)
     for name in ("phrase", "svm"):
         detector = make_detector(name)
         model = Model(
@@ -85,8 +58,6 @@ def detect_costs(folder):
                 f"{minutes} min",
                 cost("detect", folder / f"{minutes}.flac", *options),
             )
-        if name == "phrase":
-            report("phrase-mix", accuracy(folder / "120.flac", played, model))
 
 
 def train_costs(folder):

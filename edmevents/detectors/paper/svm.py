@@ -31,6 +31,7 @@ POSITIVE, NEGATIVE, UNUSED = 1, 0, -1
 _SETS = {"image": ("image",), "audio": ("audio",), "both": ("image", "audio")}
 _SEARCHES = ("quick", "halving", "full")
 _SURE, _DOUBT = 0.8, 1.5  # ATC: ranks of windows, in units of the expected number of events
+_LAG_REACH = 15.0  # seconds; windows tell too little of an event to bear a wider first guess
 _USUAL_K = 200
 _SLOPE = 2  # of the logistic curve from decisions to confidences: the margins get 0.12 and 0.88
 
@@ -66,7 +67,7 @@ def _aligned(
                 known.append(Commented.of(track.comments, labels, own.centres, (0, own.duration)))
             else:
                 known.append(np.where(targets[rows] == UNUSED, np.nan, targets[rows]))
-    chances, listeners = align(features, known, groups, seed=seed)
+    chances, listeners = align(features, known, groups, seed=seed, reach=_LAG_REACH)
     chance = np.vstack(chances)
     weak = np.repeat([track.labels is None for track in tracks], [len(own) for own in windows])
     chance = chance[weak]
