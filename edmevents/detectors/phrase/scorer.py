@@ -6,7 +6,7 @@ second perceptron learns from songs alone, and takes over as far as a track is o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -25,6 +25,7 @@ _MIXED = (0.2, 0.85)  # the share of songs among the rows, outside which one per
 _INSIDE_WEIGHT = 0.3
 _EMPHASIS = 8  # how much more often a start is drawn for a training step; one row in 25 is one
 _TREE_WEIGHT = 0.4
+_BINS = 32  # of equal count, into which trees may cut a feature
 _FEWEST_FOR_TREES = 40  # starts of a kind
 _PLAUSIBLE = 1 / 30  # trees see every negative that the perceptron gives this chance,
 _EASY = 0.03  # and of the rest a share in proportion, but at least this
@@ -150,14 +151,20 @@ def _boost(
     positive = draw[0] < target
     share = np.where(positive, 1, (chance / _PLAUSIBLE).clip(_EASY, 1))
     rows = ~np.isnan(target) & (draw[1] < share)
+    # scikit-learn would take far longer to find weighted bins than to grow the trees.
+    edges = np.quantile(features[rows], np.arange(1, _BINS) / _BINS, axis=0, method="lower").T
+    binned = np.array(
+        [np.searchsorted(*pair) for pair in zip(edges, features[rows].T, strict=True)]
+    )
     model = HistGradientBoostingClassifier(
         max_iter=trees,
         learning_rate=0.08,
         max_depth=4,
-        max_bins=32,
+        max_bins=_BINS,
         max_features=0.1,
         l2_regularization=3,
         early_stopping=False,
         random_state=seed % 2**32,
-    ).fit(features[rows], positive[rows], sample_weight=1 / share[rows])
-    return Trees.from_boosting(model)
+    ).fit(binned.T, positive[rows], sample_weight=1 / share[rows])
+    boosted = Trees.from_boosting(model)
+    return replace(boosted, threshold=edges[boosted.feature, boosted.threshold.astype(int)])

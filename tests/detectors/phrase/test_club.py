@@ -114,6 +114,14 @@ def test_songs_get_a_perceptron_of_their_own_which_is_stored():
     assert (moved.any((1, 2)) == (features[:, 0] == 6)).all()
 
 
+def test_trees_cut_features_in_their_own_units():
+    features = np.random.default_rng(0).normal(500, 100, (4000, 2)).astype(np.float32)
+    targets = np.zeros((len(features), 2, 2), np.float32)
+    targets[:, 0, 0] = features[:, 1] > 600
+    trees = Scorer.fit(features, targets, steps=200, trees=100, seed=0).trees[0]
+    assert ((trees.predict(features) > 0) == targets[:, 0, 0]).mean() > 0.98
+
+
 @pytest.mark.parametrize("name", ["bundled-0.1.0", "phrase-v2"])
 def test_a_stored_model_finds_what_it_found(stored, inputs, name):
     found = edmevents.detect(inputs / "paper-track.opus", stored / f"{name}.model").events
