@@ -2,12 +2,10 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-import av
-
-from edmevents.audio.containers import default_stream, open_container, parts_of
-from edmevents.audio.spans import Span
+if TYPE_CHECKING:  # the evaluator reads libraries, and loads no audio library until one needs it
+    from edmevents.audio.spans import Span
 
 _LAYER_3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
 _RATES = 44100, 48000, 32000  # of MPEG-1, which MPEG-2 halves and MPEG-2.5 quarters
@@ -45,6 +43,11 @@ class Header(NamedTuple):
 
 def read_header(path: Path) -> Header | None:
     """The header of an audio file, or None if that is not at hand or cannot be read."""
+    import av
+
+    from edmevents.audio.containers import parts_of
+    from edmevents.audio.spans import Span
+
     try:
         if not path.is_file():
             return None
@@ -55,7 +58,9 @@ def read_header(path: Path) -> Header | None:
         return None
 
 
-def _of_any(sound: Span) -> Header | None:
+def _of_any(sound: "Span") -> Header | None:
+    from edmevents.audio.containers import default_stream, open_container
+
     if header := _of_mp3(sound):
         return header
     with open_container(sound) as container:
@@ -69,7 +74,7 @@ def _of_any(sound: Span) -> Header | None:
         return Header(name, stream.rate, max(0, round(priming * stream.time_base * stream.rate)))
 
 
-def _of_mp3(sound: Span) -> Header | None:
+def _of_mp3(sound: "Span") -> Header | None:
     """The header of an MP3 that begins with a frame."""
     frame = sound.at(0, _FIRST_BYTES)
     if len(frame) < 4 or not _LAYER_3.match(frame) or (index := frame[2] >> 2 & 3) >= len(_RATES):

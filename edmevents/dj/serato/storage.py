@@ -11,10 +11,6 @@ from hashlib import blake2b
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import av
-
-from edmevents.audio.containers import open_container
-from edmevents.audio.spans import Span
 from edmevents.dj.serato.markers import decode_lines, encode_lines
 from edmevents.errors import EdmEventsError, FormatError, require_extra
 from edmevents.files import atomic_path
@@ -96,6 +92,7 @@ def _keys(container: str) -> Mapping[str, str]:
 @contextmanager
 def _tag_errors(path: Path) -> Iterator[None]:
     require_mutagen()
+    import av
     from mutagen import MutagenError
 
     try:
@@ -158,6 +155,9 @@ def _id3v1_hidden(file: BinaryIO, container: str) -> Iterator[None]:
 
 def _rest(path: Path, container: str) -> tuple[object, ...]:
     """All that must not change: the other tags, and a hash of the coded sound."""
+    from edmevents.audio.containers import open_container
+    from edmevents.audio.spans import Span
+
     tags, ours = _open(path, container).tags, {key.casefold() for key in _keys(container).values()}
     others = {
         key: value if container in _KEYS else {**vars(value), "encoding": None}
