@@ -12,6 +12,7 @@ from tests.dj.making import sql
 
 COMMAND = ["unshare", "--map-root-user", "--net"]
 PATIENCE = 300  # seconds; only a failing test waits that long
+SCANS = 4  # on a busy machine, a scan can end without having stored its tracks
 SETTINGS = """[Config]
 Version 2.3.3
 [Library]
@@ -78,7 +79,13 @@ class RealMixxx:
         """Make the library, and let Mixxx read a folder's files and their tags into it."""
         self.run_until(lambda: self.count("Playlists"))
         sql(self.library, "INSERT INTO directories VALUES (?)", str(folder))
-        self.run_until(lambda: "Scan took" in self.log)
+        files = len(list(folder.iterdir()))
+        for _ in range(SCANS):
+            sql(self.library, "DELETE FROM LibraryHashes")  # or it would skip the folder
+            self.run_until(lambda: "Scan took" in self.log)
+            if self.count("library") == files:
+                return
+        raise AssertionError(f"Mixxx did not take all {files} files:\n{self.log[-2000:]}")
 
     def load(self, files, until):
         """Load each file into the sampler of its number, in order."""
