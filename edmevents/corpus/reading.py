@@ -16,9 +16,8 @@ from edmevents.events import Detections, Track, concat_events, split_tracks
 from edmevents.files import LABEL_EXTENSIONS, StrPath, files_below, find_table
 from edmevents.formats.comments.sources import holds_comments, read_comments
 from edmevents.formats.labels.rows import NotLabelsError
-from edmevents.formats.reading import likeliest_first, read_detections
+from edmevents.formats.reading import OnError, likeliest_first, read_detections
 
-OnError = Callable[[EdmEventsError], object]
 Reader = Callable[[Path], pd.DataFrame]
 
 

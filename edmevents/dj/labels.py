@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from unicodedata import normalize
 
@@ -25,8 +25,7 @@ from edmevents.files import (
     files_below,
     track_names,
 )
-
-OnError = Callable[[EdmEventsError], object]
+from edmevents.formats.reading import OnError
 
 _USUAL_NAMES = {
     **dict.fromkeys(("drop", "drp", "bassdrop"), "drop"),
