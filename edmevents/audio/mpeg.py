@@ -83,7 +83,7 @@ def _runs(span: Span) -> Iterator[_Run]:
     offset = 0
     while (first := span.find(_SYNC, offset)) < span.size:
         head = span.at(first, 64)
-        coding = _coding(head[1] >> 3 & 3, 4 - (head[1] >> 1 & 3), head[2] >> 2 & 3)
+        coding = _coding(*_fields(head))
         last, frames = _walk(span, first, coding.sizes)
         if frames >= _LEAST_RUN:
             yield _Run(first, last, frames, _stated_frames(head), coding)
@@ -110,13 +110,28 @@ def _stated_frames(head: bytes) -> int:
     return int.from_bytes(head[50:54]) if head[36:40] == b"VBRI" else 0
 
 
+def frame_format(head: bytes) -> tuple[int, int] | None:
+    """The sample rate of the frame that begins so, and its samples; None for an invalid rate."""
+    return _format(*_fields(head))
+
+
+def _fields(head: bytes) -> tuple[int, int, int]:
+    """The version (3 for MPEG-1, 2 for MPEG-2 and 0 for MPEG-2.5), layer and index of the rate."""
+    return head[1] >> 3 & 3, 4 - (head[1] >> 1 & 3), head[2] >> 2 & 3
+
+
+def _format(version: int, layer: int, rate_index: int) -> tuple[int, int] | None:
+    if rate_index >= len(_RATES):
+        return None
+    rate = _RATES[rate_index] // {3: 1, 2: 2, 0: 4}[version]
+    return rate, {1: 384, 2: 1152, 3: 1152 if version == 3 else 576}[layer]
+
+
 @cache
 def _coding(version: int, layer: int, rate_index: int) -> _Coding:
-    """`version` is 3 for MPEG-1, 2 for MPEG-2 and 0 for MPEG-2.5."""
-    if rate_index >= len(_RATES):
+    if not (known := _format(version, layer, rate_index)):
         return _Coding(0, {})
-    rate = _RATES[rate_index] // {3: 1, 2: 2, 0: 4}[version]
-    samples = {1: 384, 2: 1152, 3: 1152 if version == 3 else 576}[layer]
+    rate, samples = known
     slot = 4 if layer == 1 else 1  # bytes
     sizes = {}
     for index, kilobits in enumerate(_KILOBITS[version == 3, layer], 1):

@@ -8,7 +8,6 @@ if TYPE_CHECKING:  # the evaluator reads libraries, and loads no audio library u
     from edmevents.audio.spans import Span
 
 _LAYER_3 = re.compile(rb"\xff[\xe2\xe3\xf2\xf3\xfa\xfb]")
-_RATES = 44100, 48000, 32000  # of MPEG-1, which MPEG-2 halves and MPEG-2.5 quarters
 _FIRST_BYTES = 200  # of a frame, in which all of a Xing header and a LAME tag lie
 # A frame's header, at most 34 bytes of checksum and side information, and the name of the tag.
 _INFO_FRAME = re.compile(rb".{4,38}(?:Xing|Info|VBRI)", re.DOTALL)
@@ -76,11 +75,12 @@ def _of_any(sound: "Span") -> Header | None:
 
 def _of_mp3(sound: "Span") -> Header | None:
     """The header of an MP3 that begins with a frame."""
+    from edmevents.audio.mpeg import frame_format
+
     frame = sound.at(0, _FIRST_BYTES)
-    if len(frame) < 4 or not _LAYER_3.match(frame) or (index := frame[2] >> 2 & 3) >= len(_RATES):
+    if len(frame) < 4 or not _LAYER_3.match(frame) or not (known := frame_format(frame)):
         return None
-    divisor = {3: 1, 2: 2, 0: 4}[frame[1] >> 3 & 3]
-    rate, samples = _RATES[index] // divisor, 1152 if divisor == 1 else 576
+    rate, samples = known
     info = _INFO_FRAME.match(frame)
     if not (info and (tag := _ENCODER_TAG.search(frame, info.end()))):
         return Header("mp3", rate, 0, samples, info is not None)
