@@ -49,6 +49,8 @@ def each(
     if workers > 1:
         from joblib import Parallel, delayed
 
+        # joblib replaces a worker whose memory has grown, which loses nothing.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
         pool = Parallel(workers, return_as="generator", batch_size=1, initializer=_leave_ctrl_c)
         outcomes = pool(delayed(attempt)(function, item) for item in items)
     else:
