@@ -20,14 +20,13 @@ from edmevents.detectors import make_detector
 from edmevents.detectors.phrase import detector as phrase
 from edmevents.detectors.phrase.decoding import decode, without_doubles
 from edmevents.detectors.phrase.fitting import Lesson
+from edmevents.detectors.phrase.recording import Inputs
 from edmevents.detectors.protocol import Training
 from edmevents.evaluation import StartWithin, pr_curve
 from edmevents.events import join_tracks
 from edmevents.learning.grammar import Grammar
 from experiments.club import CACHE, PARTS, REFERENCE, TRACKS, scored
-from experiments.heldout import ROOT, report
-
-LIGHT = {"trees": 0, "steps": 1500}  # the trees cost most of the time, so rows go without them
+from experiments.common import ROOT, report
 
 
 def without_features(pattern):
@@ -36,8 +35,12 @@ def without_features(pattern):
 
     def blind(*arguments):
         recording = listen(*arguments)
-        names = recording.stretches[0].names.astype(str) if recording.stretches else []
-        return recording.using([name for name in names if not re.match(pattern, name)])
+        if not recording.stretches:
+            return recording
+        first = recording.stretches[0]
+        both = (part.astype(str) for part in (first.names, first.curve_names))
+        kept = ([name for name in names if not re.match(pattern, name)] for names in both)
+        return recording.using(Inputs(*kept))
 
     return patch.object(phrase.PhraseDetector, "listen", blind)
 
@@ -54,29 +57,29 @@ def without_grammar():
 ROWS = {
     "nothing": (nullcontext(), {}),
     "kick": (without_features(r"kick\.|presence\."), {}),
-    "relative": (without_features(r"relative\.|kind\.(?!variation)"), {}),
+    "relative": (without_features(r"relative\.|kind\."), {}),
     "approach": (without_features(r"approach\."), {}),
-    "songs": (patch.object(phrase, "VARIATION", ""), {}),
     "unsure": (nullcontext(), {"unsure": 0.0}),
     "copies": (nullcontext(), {"variants": 0}),
     "grammar": (without_grammar(), {}),
-    "nothing, with trees": (nullcontext(), {"trees": 120}),
+    "trees": (nullcontext(), {"trees": 0}),
+    "network": (nullcontext(), {"network": 0}),
+    "grid": (without_features(r"grid\."), {}),
 }
 
 
 def held_out_events(settings):
     """Every event of every track with its label's threshold, from one training."""
-    detector, lessons = make_detector("phrase", "club", LIGHT | settings), []
+    detector, lessons = make_detector("phrase", "club", settings), []
     with patch.object(phrase, "Lesson", lambda *a: lessons.append(Lesson(*a)) or lessons[0]):
         detector.fit(TRACKS, Training(cache=CACHE))
     scorer_of = {example.group: lessons[0].scorers[example.fold] for example in lessons[0].examples}
     tables = {}
     for track in TRACKS:
         heard = detector.listen(track.audio, CACHE)
-        scores = [scorer_of[track.group].predict(part.features) for part in heard.stretches]
-        found = [
-            decode(*own, detector.grammar) for own in zip(heard.stretches, scores, strict=True)
-        ]
+        scores = [scorer_of[track.group].predict(part) for part in heard.stretches]
+        pairs = zip(heard.stretches, scores, strict=True)
+        found = [decode(*own, detector.grammar, detector.thresholds) for own in pairs]
         tables[track.name] = detector._table(
             without_doubles(heard.stretches, found), heard.duration
         )

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.protocol import Training
@@ -24,14 +23,14 @@ from edmevents.evaluation import Scores, StartWithin, bootstrap, score
 from edmevents.events import event_table, join_tracks
 from edmevents.files import write_text
 from edmevents.learning.folds import group_folds
-from experiments.heldout import RESULTS, ROOT, report
+from experiments.common import RESULTS, ROOT, report
+from experiments.unheard import CACHE
 
 FOLDS, DRAWS = 3, 2
 SIZES = (1, 2, 5, 10, 20)
 STRATEGIES = {"EL": "labels", "ATC": "simulated comments"}
 CORPORA = {name: read_corpus(ROOT / "data_manifest" / name) for name in ("club", "edm")}
 GROUPS = {track.name: track.group for tracks in CORPORA.values() for track in tracks}
-CACHE = Cache.default()
 
 
 def part(corpus, fold, *, held_out):

@@ -2,30 +2,45 @@
 under slower listeners. All comments are simulated.
 
 python -m experiments.atc
+
+Run experiments/beat_fit.py first. Finished folds are kept in runs/atc; delete that to start anew.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from edmevents.cache import Cache
+from edmevents import read_events, write_events
 from edmevents.corpus import read_manifest
 from edmevents.corpus.listeners import simulate_comments
 from edmevents.detectors import make_detector
 from edmevents.detectors.protocol import Training
 from edmevents.detectors.training import fit_detector
 from edmevents.evaluation import StartWithin, bootstrap, compare, score
-from edmevents.events import EDM_LABELS
-from experiments.heldout import CORPUS, GROUPS, REFERENCE, TRACKS, held_out, report
+from edmevents.events import EDM_LABELS, concat_events, join_tracks
+from edmevents.learning.folds import group_folds
+from experiments.common import CORPUS, GROUPS, REFERENCE, ROOT, TRACKS, report
+from experiments.unheard import CACHE
 
-MODEL = {"preset": "quick", "steps": 1000}  # no trees and no copies, which take most of the time
+SETTINGS = {"steps": 1000}
 LAGS = (5, 20)
 DURATIONS = read_manifest(CORPUS).set_index("track")["duration"].astype(float)
 
 
 def scores(name, strategy, tracks=TRACKS):
-    run = held_out(f"comments, {name}", strategy, tracks=tracks, **MODEL)
-    return score(REFERENCE, run.events, StartWithin(3.0))
+    """Each track is scored by a model of the other four folds of artists."""
+    folds, events = group_folds([track.group for track in tracks], 5), []
+    for fold in range(5):
+        path = ROOT / "runs" / "atc" / f"{name}, fold {fold}.csv"
+        if not path.exists():
+            detector = make_detector("phrase", "quick", SETTINGS)
+            train = [track for track, own in zip(tracks, folds, strict=True) if own != fold]
+            fit_detector(detector, train, Training(strategy, cache=CACHE))
+            test = [track for track in tracks if track not in train]
+            found = {track.name: detector.predict(track.audio, CACHE).events for track in test}
+            write_events(join_tracks(found), path)
+        events.append(read_events(path))
+    return score(REFERENCE, concat_events(events), StartWithin(3.0))
 
 
 def with_comments(make):
@@ -71,7 +86,7 @@ def listeners(lag):
     def simulated(track, rng):
         return simulate_comments(track.labels, DURATIONS[track.name], rng, lag=lag)
 
-    training = Training("ATC", cache=Cache.default())
+    training = Training("ATC", cache=CACHE)
     info = fit_detector(make_detector("phrase", "quick"), with_comments(simulated), training)
     return {"true_lag": true_lag(lag)} | {f"found_{n}": info["found"][n] for n in ("lag", "stray")}
 

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("EDMEVENTS_DATA", ROOT.parent / "shared" / "data"))
 RUNS = ROOT / "runs" / "beats"
 TRACKS = [track for corpus in ("edm", "club") for track in read_corpus(DATA / corpus)]
-FOLDS = 4
+FOLDS = 5  # the same as in experiments.club
 FOLD = dict(zip(TRACKS, group_folds([track.group for track in TRACKS], FOLDS), strict=True))
 
 

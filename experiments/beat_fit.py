@@ -1,12 +1,13 @@
 """Fit the network that finds the bar line and the octave. Needs the `deep` extra.
 
-    python experiments/beat_fit.py
+    python experiments/beat_fit.py [--ship]
 
 The bar lines that it learns from are those on which a track's labelled events agree. The weights
-from all tracks go into the package, and those without each fold of the artists into runs/beats,
-where experiments/beats.py looks for them.
+without each fold of the artists go into runs/beats, where the other experiments look for them.
+With --ship, those from all tracks replace the package's.
 """
 
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +162,7 @@ def main():
     views = {track: views_of(track, np.random.default_rng(i)) for i, track in enumerate(TRACKS)}
     print(sum(map(bool, views.values())), "tracks have events that agree on a bar line")
     RUNS.mkdir(parents=True, exist_ok=True)
-    for fold in [None, *range(FOLDS)]:
+    for fold in [*range(FOLDS), None] if "--ship" in sys.argv else range(FOLDS):
         weights = fit([view for track in TRACKS if FOLD[track] != fold for view in views[track]])
         np.savez(WEIGHTS if fold is None else RUNS / f"without-{fold}.npz", **weights)
 

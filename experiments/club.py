@@ -3,7 +3,7 @@ beat-matched sets, and its outros.
 
 python -m experiments.club [FOLD...]      naming folds only trains those, to share out the work
 
-The folds' models are kept in runs/club. Delete it to start anew.
+Run experiments/beat_fit.py first. The folds' models are kept in runs/club. Delete it to start anew.
 """
 
 import sys
@@ -28,7 +28,8 @@ from edmevents.evaluation import EndWithin, StartWithin, bootstrap, score
 from edmevents.events import Prediction, concat_events, event_table, join_tracks, only_events
 from edmevents.learning.folds import group_folds
 from experiments import djset
-from experiments.heldout import ROOT, report
+from experiments.common import ROOT, report
+from experiments.unheard import CACHE
 
 FOLDERS = [ROOT / "data_manifest" / name for name in ("edm", "club")]
 TRACKS = [track for folder in FOLDERS for track in read_corpus(folder)]
@@ -49,7 +50,6 @@ MEASURES = {
     "break end": ("break", EndWithin(3.0)),
 }
 SET_TEMPI = (126, 140, 172)
-CACHE = Cache.default()
 
 
 @once
@@ -122,11 +122,13 @@ def sets(heard: dict[str, Prediction], folder: Path) -> Iterator[dict]:
             left = [track for track in left if track not in dict(crate)]
             crate = [crate[i] for i in np.random.default_rng(fold).permutation(len(crate))]
             plays, name = [], f"{fold} at {tempo}"
-            with soundfile.SoundFile(folder / "set.wav", "w", djset.RATE, 1, "FLOAT") as file:
+            path = folder / f"{crate[0][0].audio.stem}.wav"  # which tells its fold's grid
+            with soundfile.SoundFile(path, "w", djset.RATE, 1, "FLOAT") as file:
                 for play, samples in djset.mix(crate, tempo):
                     plays.append(play)
                     file.write(samples)
-            found = model_without(fold).predict(folder / "set.wav", Cache())
+            found = model_without(fold).predict(path, Cache())
+            path.unlink()
             hours += found.duration / 3600
             references.append(djset.reference(plays).assign(track=name))
             in_sets.append(found.events.assign(track=name))

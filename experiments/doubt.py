@@ -13,7 +13,7 @@ from edmevents import evaluate
 from edmevents.events import join_tracks, only_events
 from edmevents.views.doubt import expected_errors
 from experiments.club import TRACKS, held_out_predictions
-from experiments.heldout import report
+from experiments.common import report
 
 FIRST = 0.2  # the share of the tracks that somebody has the time to correct
 RESAMPLES = 1000

@@ -3,7 +3,8 @@
 An event draws a Poisson number of comments, each after a random lag. So a candidate without
 comments is not a negative: it only becomes less likely, by the chance that an event draws none.
 Stray comments fall anywhere, but may crowd at a track's start, which every listener hears.
-The rates, the lags and that crowding are all estimated from the comments.
+The rates, the lags and that crowding are all estimated from the comments. Two candidates may be
+twins, the same moment of the music played twice: what is said or not said of one holds for both.
 """
 
 from collections.abc import Sequence
@@ -15,22 +16,28 @@ import pandas as pd
 
 from edmevents.learning.perceptron import sigmoid
 
-LAGS = np.arange(-15.0, 61.0)  # seconds from an event to a comment
+LAGS = np.arange(-15.0, 101.0)  # seconds from an event to a comment
 REACH = 30.0  # seconds up to which any lag is at first as likely as another
 _VAGUE_WEIGHT = 4  # comments that the first guess counts for, so that a few cannot overturn it
 _BLUR = 1.0 + 0.1 * np.abs(LAGS)  # seconds; long lags are rarer, and so are smoothed more
+_FREE = 0.5  # the share of the lags that keeps the shape of their counts
 _PARTS = np.array([0, 4, 8, 16, 32, 64, np.inf])  # seconds; each has its own rate of strays
+_TWIN = 0.8  # the weight of a twin's comments beside a candidate's own
 _MESSAGES = 8  # rounds of belief propagation
 
 
 @dataclass(frozen=True, eq=False)
 class Commented:
-    """One track: its candidates' times, its comments' times for each label, and its extent."""
+    """One track: its candidates' times, its comments' times for each label, and its extent.
+
+    `twins` has the place of each candidate's twin among `times`, or -1.
+    """
 
     times: np.ndarray
     comments: Sequence[np.ndarray]
     duration: float
     start: float = 0.0
+    twins: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -41,6 +48,14 @@ class Commented:
         each = [within.loc[within["label"] == label, "start"].to_numpy() for label in labels]
         return cls(times, each, span[1] - span[0], span[0])
 
+    def among(self, keep: np.ndarray) -> Self:
+        """The track with the candidates `keep` alone."""
+        if self.twins is None:
+            return replace(self, times=self.times[keep])
+        places = np.full(len(self.times) + 1, -1)
+        places[keep] = np.arange(len(keep))
+        return replace(self, times=self.times[keep], twins=places[self.twins[keep]])
+
 
 @dataclass(frozen=True, eq=False)
 class _Links:
@@ -50,6 +65,7 @@ class _Links:
         label, part: For each comment, its label and the part of the track in which it lies.
         comment, cell, delay: For each link, its comment, its place in the flattened candidates ×
             labels of all tracks, and the seconds between the two.
+        twin: For each cell, that of its twin, or -1.
     """
 
     label: np.ndarray
@@ -57,6 +73,7 @@ class _Links:
     comment: np.ndarray
     cell: np.ndarray
     delay: np.ndarray
+    twin: np.ndarray
 
     @classmethod
     def of(cls, tracks: Sequence[Commented]) -> Self:
@@ -68,24 +85,32 @@ class _Links:
             said, about = np.nonzero((delays >= LAGS[0]) & (delays <= LAGS[-1]))
             cell = (candidates + about) * labels + label[said]
             part = np.digitize(times, _PARTS[1:])
-            columns.append((label, part, comments + said, cell, delays[said, about]))
+            twins = np.full(len(track.times), -1) if track.twins is None else track.twins
+            twin = np.where(twins < 0, -1, (candidates + twins) * labels + np.c_[:labels]).T.ravel()
+            columns.append((label, part, comments + said, cell, delays[said, about], twin))
             comments, candidates = comments + len(times), candidates + len(track.times)
         return cls(*map(np.concatenate, zip(*columns, strict=True)))
 
-    def explain(self, silent: np.ndarray, pull: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def explain(
+        self, before: np.ndarray, due: np.ndarray, pull: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Belief propagation between comments and candidates, so that no comment counts twice.
 
-        `silent` is each cell's log odds if no comment is about it. `pull` is each link's rate of
-        such a comment from that event, over the rate of stray ones. Returns each cell's log
-        odds, and each link's probability.
+        Each cell has the log odds `before`, and would draw `due` comments. `pull` is each link's
+        rate of such a comment from that event, over the rate of stray ones. Returns each cell's
+        log odds, and each link's probability.
         """
-        support, log_odds = np.zeros(len(pull)), silent
+
+        def in_light_of(support: np.ndarray) -> np.ndarray:
+            said = np.bincount(self.cell, support, len(before)) - due
+            return before + said + _TWIN * np.append(said, 0)[self.twin]
+
+        support = np.zeros(len(pull))
         for _ in range(_MESSAGES):
-            rate = pull * sigmoid(log_odds[self.cell] - support)
+            rate = pull * sigmoid(in_light_of(support)[self.cell] - support)
             total = 1 + np.bincount(self.comment, rate)[self.comment]
             support += 0.6 * (np.log1p(pull / (total - rate)) - support)  # damped, to converge
-            log_odds = silent + np.bincount(self.cell, support, len(silent))
-        return log_odds, rate / total
+        return in_light_of(support), rate / total
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,14 +167,14 @@ class Listeners:
         """
         links, before = _Links.of(tracks), np.vstack(scores)
         sizes = [len(own) for own in scores]
-        popularity = np.repeat(self.popularity, sizes)
+        exposure = np.repeat(self.popularity, sizes)[:, None] * _within(tracks)
         seconds = self.popularity @ _seconds_in_parts(tracks)
         listeners = self
         for _ in range(steps):
-            silent = before - np.outer(popularity, listeners.per_event)
-            after, blame = links.explain(silent.ravel(), listeners._pull(links))
+            due = np.outer(exposure @ listeners.lag, listeners.per_event)
+            after, blame = links.explain(before.ravel(), due.ravel(), listeners._pull(links))
             after = after.reshape(before.shape)
-            listeners = listeners._refitted(links, blame, popularity @ sigmoid(after), seconds)
+            listeners = listeners._refitted(links, blame, sigmoid(after).T @ exposure, seconds)
         return np.split(after, np.cumsum(sizes)[:-1]), listeners
 
     def _pull(self, links: _Links) -> np.ndarray:
@@ -159,25 +184,56 @@ class Listeners:
     def _refitted(
         self, links: _Links, blame: np.ndarray, events: np.ndarray, seconds: np.ndarray
     ) -> "Listeners":
-        """The M step, from each link's probability and the expected events of each label."""
+        """The M step, from each link's probability.
+
+        `events` (labels × lags) counts those whose track still plays after each lag.
+        """
         about = np.bincount(links.comment, blame, len(links.label))
         reactions = np.bincount(links.label, about, len(events))
         strays = np.bincount(links.label, 1 - about, len(events))
+        counts = np.bincount(np.round(links.delay - LAGS[0]).astype(int), blame, len(LAGS))
+        possible = self.per_event @ events
+        lost = (possible.max() - possible) * self.lag  # comments that a track's ends cut off
         return replace(
             self,
-            lag=_smooth_lags(links.delay, blame, self.guess),
-            per_event=(reactions + 1) / (events + 1),
+            lag=_fitted_lags(counts + lost, self.guess),
+            per_event=(reactions + 1) / (events @ self.lag + 1),
             stray=(strays + 1) / seconds.sum(),
             crowding=_crowding(np.bincount(links.part, 1 - about, len(seconds)), seconds),
             stray_share=float(strays.sum() / max(len(about), 1)),
         )
 
 
-def _smooth_lags(delays: np.ndarray, weights: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    counts = np.bincount(np.round(delays - LAGS[0]).astype(int), weights, len(LAGS))
+def _fitted_lags(counts: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """The probability of each lag: its smoothed count, drawn towards a gamma distribution.
+
+    A tail of any shape trades its comments with the stray ones, and so misjudges the mean.
+    A gamma distribution alone is slow to find listeners who all react after the same delay.
+    """
     kernel = np.exp(-0.5 * ((LAGS[:, None] - LAGS) / _BLUR) ** 2)
-    lag = kernel / kernel.sum(0) @ counts + _VAGUE_WEIGHT * guess
+    lag, late = kernel / kernel.sum(0) @ counts, LAGS >= 0
+    gamma = _gamma(LAGS[late] + 0.5, counts[late] + guess[late] / 10)
+    lag[late] += (1 - _FREE) * (gamma * lag[late].sum() - lag[late])
+    lag += _VAGUE_WEIGHT * guess
     return lag / lag.sum()
+
+
+def _gamma(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each value's probability under their likeliest gamma distribution (Minka, 2002)."""
+    mean = np.average(values, weights=weights)
+    spread = np.log(mean) - np.average(np.log(values), weights=weights)
+    shape = (3 - spread + np.sqrt((spread - 3) ** 2 + 24 * spread)) / (12 * spread)
+    log_density = (shape - 1) * np.log(values) - shape * values / mean
+    density = np.exp(log_density - log_density.max())
+    return density / density.sum()
+
+
+def _within(tracks: Sequence[Commented]) -> np.ndarray:
+    """Candidates × lags: whether a comment that late still lies in the track."""
+    moments = [track.times[:, None] - track.start + LAGS for track in tracks]
+    return np.vstack(
+        [(at >= 0) & (at <= t.duration) for at, t in zip(moments, tracks, strict=True)]
+    )
 
 
 def _seconds_in_parts(tracks: Sequence[Commented]) -> np.ndarray:

@@ -8,6 +8,8 @@ from typing import Self
 
 import numpy as np
 
+from edmevents.learning.descent import Descent
+
 _BATCH = 256
 _RATE = 3e-3
 _DECAY = 1.0
@@ -23,6 +25,27 @@ def logit(probability: np.ndarray) -> np.ndarray:
     """Log odds from probabilities, kept finite."""
     probability = np.clip(probability, 1e-6, 1 - 1e-6)
     return np.log(probability / (1 - probability))
+
+
+def base_rates(targets: np.ndarray) -> np.ndarray:
+    """The log odds of each column of probabilities, in which NaN is unknown."""
+    return logit((np.nansum(targets, 0) + 0.5) / ((~np.isnan(targets)).sum(0) + 1))
+
+
+def scaling_of(inputs: np.ndarray) -> np.ndarray:
+    """Each column's mean, and below it its deviation."""
+    return np.stack([inputs.mean(0), inputs.std(0) + 1e-3])
+
+
+def standardised(inputs: np.ndarray, scaling: np.ndarray) -> np.ndarray:
+    """In deviations from the mean, up to four."""
+    mean, deviation = scaling
+    return ((inputs - mean) / deviation).clip(-4, 4).astype(np.float32, copy=False)
+
+
+def affine(inputs: np.ndarray, layer: np.ndarray) -> np.ndarray:
+    """The inputs through a layer whose last row is its bias."""
+    return inputs @ layer[:-1] + layer[-1]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +76,17 @@ class Perceptron:
         """
         rng = np.random.default_rng(seed)
         batch = int(np.clip(len(features) // 6, 32, _BATCH))
-        known = ~np.isnan(targets)
+        known, bias = ~np.isnan(targets), base_rates(targets.astype(np.float32))
         targets = np.nan_to_num(targets).astype(np.float32)
         weights = (known * weights / batch).astype(np.float32)
         width = features.shape[1]
         hidden = rng.normal(0, 0.5 / width**0.5, (width + 1, units)).astype(np.float32)
         output = rng.normal(0, 0.05, (units + 1, targets.shape[1])).astype(np.float32)
-        output[-1] = logit((targets.sum(0) + 0.5) / (known.sum(0) + 1))
-        model = cls(np.stack([features.mean(0), features.std(0) + 1e-3]), hidden, output)
-        inputs = model._scaled(features)
+        output[-1] = bias
+        model = cls(scaling_of(features), hidden, output)
+        inputs = standardised(features, model.scaling)
         masks = ((rng.random((16 * batch, width)) > _DROPOUT) / (1 - _DROPOUT)).astype(np.float32)
-        moments = [np.zeros((2, *layer.shape), np.float32) for layer in (hidden, output)]
+        descent = Descent([hidden, output], steps, _RATE, _DECAY)
         drawn = None
         if emphasis is not None:
             weights *= (emphasis.mean() / emphasis)[:, None]
@@ -71,30 +94,13 @@ class Perceptron:
         for step in range(steps):
             rows = rng.integers(len(inputs), size=batch) if drawn is None else drawn[step]
             x = inputs[rows] * masks[rng.integers(len(masks) - batch) :][:batch]
-            h = np.maximum(_layer(x, hidden), 0)
-            error = (sigmoid(_layer(h, output)) - targets[rows]) * weights[rows]
+            h = np.maximum(affine(x, hidden), 0)
+            error = (sigmoid(affine(h, output)) - targets[rows]) * weights[rows]
             back = (error @ output[:-1].T) * (h > 0)
-            rate = _RATE * min((step + 1) / 50, 1 - step / steps)
-            _adam(hidden, np.vstack([x.T @ back, back.sum(0)]), moments[0], rate)
-            _adam(output, np.vstack([h.T @ error, error.sum(0)]), moments[1], rate)
+            descent.step([np.vstack([a.T @ b, b.sum(0)]) for a, b in ((x, back), (h, error))])
         return model
 
     def predict(self, features: np.ndarray) -> np.ndarray:
         """Rows × outputs, as log odds."""
-        return _layer(np.maximum(_layer(self._scaled(features), self.hidden), 0), self.output)
-
-    def _scaled(self, features: np.ndarray) -> np.ndarray:
-        mean, deviation = self.scaling
-        return ((features - mean) / deviation).clip(-4, 4).astype(np.float32, copy=False)
-
-
-def _layer(inputs: np.ndarray, layer: np.ndarray) -> np.ndarray:
-    return inputs @ layer[:-1] + layer[-1]
-
-
-def _adam(layer: np.ndarray, slope: np.ndarray, moments: np.ndarray, rate: float) -> None:
-    mean, square = moments
-    mean += 0.1 * (slope - mean)
-    square += 0.01 * (slope * slope + 1e-20 - square)  # the floor keeps clear of slow denormals
-    layer[:-1] *= 1 - rate * _DECAY
-    layer -= rate * mean / (np.sqrt(square) + 1e-8)
+        hidden = np.maximum(affine(standardised(features, self.scaling), self.hidden), 0)
+        return affine(hidden, self.output)

@@ -20,7 +20,7 @@ import av
 import soundfile
 
 from experiments.benchmarks.process import cost, python_cost
-from experiments.heldout import TRACKS, report
+from experiments.common import TRACKS, report
 
 MP3S = [track.audio for track in TRACKS if track.audio.suffix == ".mp3"]
 TURNS = 3

@@ -24,7 +24,7 @@ from edmevents.dj.programs import LIBRARIES
 from edmevents.events import event_table
 from edmevents.formats.outgoing import complete
 from experiments.benchmarks.process import cost
-from experiments.heldout import report
+from experiments.common import report
 from tests.dj.making import GRID, INPUTS, MIXXX_SCHEMA
 
 LABELS = ["build", "drop", "break"] * 2

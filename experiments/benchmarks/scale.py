@@ -19,7 +19,7 @@ from edmevents.detectors.protocol import Training
 from edmevents.detectors.training import fit_detector
 from edmevents.events import event_table
 from experiments.benchmarks.process import cost
-from experiments.heldout import TRACKS, report
+from experiments.common import TRACKS, report
 
 RATE = 44100
 FADE = 10 * RATE

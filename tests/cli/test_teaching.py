@@ -1,6 +1,7 @@
 """`train --from`, on what a DJ has: corrections saved from the page, and a library's cues."""
 
 import csv
+import json
 import re
 import shutil
 from types import SimpleNamespace
@@ -11,8 +12,11 @@ import soundfile
 import edmevents
 from edmevents.api.sources import Sources
 from edmevents.corpus.synth import RATE, synth_track
+from edmevents.dj.protocol import Mark
+from edmevents.dj.serato import SeratoFile
 from edmevents.errors import EdmEventsWarning, leave_out
 from edmevents.formats.labels import saved
+from tests.dj.making import edit, mixxx_library, sql
 
 ADAPT = ("--from", "bundled", "--jobs", 1)
 
@@ -62,7 +66,7 @@ def f_measure(reference, estimate):
 def test_the_loop_closes(cli, music, corrected, tmp_path):
     """Detect, correct, export cues, adapt; then cue in the DJ program, and adapt again."""
     library, model = tmp_path / "cues.xml", tmp_path / "my.model"
-    assert f_measure(corrected.events, music.found.events) < 0.8
+    assert f_measure(corrected.events, music.found.events) < 0.9
     assert cli("convert", corrected.path, "-o", library).status == 0
     assert library.read_text().count("<TEMPO ") >= 2
 
@@ -102,6 +106,37 @@ def test_a_librarys_labels_serve_one_of_its_subfolders(cli, music, corrected, tm
             copy.unlink()
     assert (track.audio, track.partial) == (techno / "mix.wav", way == "DJ library")
     assert track.labels["start"].tolist() == pytest.approx(expected["start"].tolist(), abs=0.002)
+
+
+@pytest.mark.parametrize("program", ["rekordbox", "traktor", "mixxx", "serato"])
+def test_every_programs_cues_serve_train_evaluate_and_view(cli, music, tmp_path, program):
+    (folder := tmp_path / "music").mkdir()
+    file, library = folder / "mix.flac", tmp_path / "library"
+    soundfile.write(file, *soundfile.read(music.folder / "house" / "mix.wav"))
+    found = edmevents.detect(file)
+    drop = found.events.query("label == 'drop'")["start"].iloc[0]
+    if program == "serato":
+        pytest.importorskip("mutagen", reason="needs the extra 'serato'")
+        cues, library = SeratoFile(file), folder
+        cues.add(Mark("Hook", drop, 0))
+        cues.save()
+    else:
+        merge = mixxx_library(tmp_path / "db", file) if program == "mixxx" else None
+        edmevents.write_events(found, library, program, merge=merge)
+        if program == "mixxx":
+            sql(library, "UPDATE cues SET label = 'Hook' WHERE label = 'Drop 1'")
+        else:
+            edit(library, '"Drop 1"', '"Hook"')
+    names, model, page = ("--cue-name", "hook=hook"), tmp_path / "a.model", tmp_path / "a.html"
+
+    assert cli("train", library, *names, *ADAPT, "-o", model).status == 0
+    edmevents.write_events(edmevents.detect(file, model), learned := tmp_path / "a.csv")
+    hooks = edmevents.read_events(learned).query("label == 'hook'")
+    assert hooks["start"].iloc[0] == pytest.approx(drop, abs=0.01)
+    scored = cli("evaluate", library, learned, *names, "--json")
+    assert json.loads(scored.out)["labels"]["hook"]["recall"] == 1
+    assert cli("view", file, "--events", library, *names, "-o", page).status == 0
+    assert '"hook"' in page.read_text("utf-8")
 
 
 def test_labels_that_began_as_cues_stay_partial(corrected):

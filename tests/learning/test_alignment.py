@@ -59,6 +59,30 @@ def test_comments_that_crowd_at_the_start_are_not_taken_for_an_event():
     assert listeners.summary() == pytest.approx({"lag": 22, "stray": 0.5}, rel=0.1)
 
 
+def test_a_comment_and_a_silence_hold_for_a_twin_too():
+    times, twins = np.array([20.0, 150, 300, 450, 600, 750]), np.array([3, -1, 5, 0, -1, 2])
+    track = Commented(times, [np.array([24.0]), np.array([])], 900, twins=twins)
+    keep = np.array([0, 2, 3, 4, 5])
+    listeners, scores = Listeners.vague([track] * 2), np.zeros((len(keep), 2))
+    after = listeners.weigh([track.among(keep)] * 2, [scores] * 2, steps=1)[0]
+    np.testing.assert_allclose(*after)
+    commented, silent_pair, its_twin, alone, _ = after[0][:, 0]
+    assert commented > its_twin > 0 > alone > silent_pair
+    assert after[0][:, 1].max() < 0
+    assert track.among(np.array([0, 1])).twins.tolist() == [-1, -1]
+
+
+@pytest.mark.parametrize("lag", [4, 25])
+def test_comments_that_the_tracks_end_cuts_off_do_not_shorten_the_lag(lag):
+    rng, tracks = np.random.default_rng(0), []
+    for event in rng.uniform(60, 115, 400):
+        comments = np.r_[event + rng.gamma(3, lag / 3, rng.poisson(2)), rng.uniform(0, 120)].round()
+        tracks.append(Commented(np.array([event]), [comments[comments <= 120]], 120))
+    _, listeners = Listeners.vague(tracks).weigh(tracks, [np.array([[20.0]])] * 400, steps=60)
+    assert listeners.summary()["lag"] == pytest.approx(lag, rel=0.1)
+    assert listeners.per_event == pytest.approx(2, rel=0.1)
+
+
 def test_the_perceptron_learns_soft_targets_and_ignores_missing_ones():
     rng = np.random.default_rng(0)
     side = rng.random(2000) < 0.5

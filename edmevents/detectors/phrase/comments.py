@@ -1,13 +1,12 @@
 """From comments to targets: a first guess with no model, and better ones with a model's help."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from edmevents.detectors.phrase.decoding import evidence_of
 from edmevents.detectors.phrase.examples import Example
-from edmevents.detectors.phrase.stretches import Stretch
+from edmevents.detectors.phrase.recording import Stretch
 from edmevents.features.phrase.context import salience
 from edmevents.learning.alignment import align
 from edmevents.learning.grammar import Grammar, Posterior
@@ -29,7 +28,7 @@ def first_guess(
     for example, keep in zip(examples, chosen, strict=True):
         features.append(example.stretch.features[keep])
         said = example.comments
-        known.append(_among(said, keep) if said else example.targets[0][keep, 0, :-1])
+        known.append(said.among(keep) if said else example.targets[0][keep, 0, :-1])
     chances, listeners = align(features, known, [e.group for e in examples], guesses, seed)
     # No comment marks an end, so unless labels do, each section lasts to the next.
     ends = 0 if all(example.comments for example in examples) else np.nan
@@ -52,7 +51,7 @@ def weigh_comments(
     """
     pruned = [evidence_of(example.stretch, own) for example, own in scores.items()]
     said = [example.comments for example in scores if example.comments]
-    tracks = [_among(own, keep) for own, (_, keep) in zip(said, pruned, strict=True)]
+    tracks = [own.among(keep) for own, (_, keep) in zip(said, pruned, strict=True)]
     before = [logit(grammar.posterior(evidence).picks[:, :-1]) for evidence, _ in pruned]
     after, listeners = listeners.weigh(tracks, before)
     return [
@@ -83,10 +82,6 @@ def resolved(guesses: Sequence[np.ndarray]) -> list[np.ndarray]:
         totals = [sigmoid(starts + shift).sum() for shift in shifts]
         starts += np.interp(_KEPT * before.sum(), totals, shifts)
     return np.split(sigmoid(log_odds), np.cumsum([len(guess) for guess in guesses])[:-1])
-
-
-def _among(track: Commented, keep: np.ndarray) -> Commented:
-    return replace(track, times=track.times[keep])
 
 
 def _salient(stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edmevents.detectors.phrase.stretches import Stretch
+from edmevents.detectors.phrase.recording import Stretch
 from edmevents.learning.grammar import Evidence, Grammar
 
 _HOPELESS = -6.0  # log odds below which a candidate is not worth the grammar's time

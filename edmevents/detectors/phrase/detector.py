@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cache as once
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -22,8 +21,8 @@ from edmevents.detectors.phrase.decoding import (
 )
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
-from edmevents.detectors.phrase.scorer import VARIATION, Scorer, mean_scores
-from edmevents.detectors.phrase.stretches import Recording, Stretch
+from edmevents.detectors.phrase.recording import Inputs, Recording, Stretch
+from edmevents.detectors.phrase.scorer import Recipe, Scorer, mean_scores
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
 from edmevents.events import SECTIONS, Prediction, Track, concat_events, event_table, is_sure
@@ -41,12 +40,14 @@ class PhraseDetector:
         folds: Scorers, each trained without one fold of the artists. Their mean is used.
         steps: Training steps of each perceptron.
         trees: Boosted trees for each label in each scorer.
+        network: Training steps of each convolutional network; 0 goes without.
         unsure: The chance with which an unsure label is taken for true; 0 leaves it unknown.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
-        "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0},
-        "club": {"steps": 2500, "unsure": 0.8},  # the bundled model's
+        "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0, "network": 0},
+        # The bundled model's.
+        "club": {"variants": 12, "steps": 2500, "network": 2500, "unsure": 0.8},
     }
     strategies: ClassVar[tuple[str, ...]] = ("EL", "ATC")
 
@@ -55,9 +56,10 @@ class PhraseDetector:
     steps: int = 1500
     trees: int = 120
     unsure: float = 0.0
+    network: int = 1500
 
     version: int = field(init=False, default=stretches.FEATURES)
-    features: list[str] | slice = field(init=False, default_factory=lambda: slice(None))
+    inputs: Inputs = field(init=False, default_factory=Inputs)
     labels: list[str] = field(init=False)
     points: list[str] = field(init=False)
     thresholds: np.ndarray = field(init=False)
@@ -66,8 +68,10 @@ class PhraseDetector:
     adaptation: Adaptation | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
-        if min(self.variants, self.trees) < 0 or self.folds < 2 or self.steps < 1:
-            raise UsageError("phrase needs variants >= 0, folds >= 2, steps >= 1 and trees >= 0")
+        if min(self.variants, self.trees, self.network) < 0 or self.folds < 2 or self.steps < 1:
+            raise UsageError(
+                "phrase needs variants >= 0, folds >= 2, steps >= 1, trees >= 0 and network >= 0"
+            )
         if not (self.unsure == 0 or 0.5 < self.unsure <= 1):
             raise UsageError(f"unsure is 0, or above 0.5 and up to 1, not {self.unsure:g}")
 
@@ -78,15 +82,15 @@ class PhraseDetector:
     def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
         """Learn the scorers, then the grammar and the thresholds from their held-out scores."""
         self._name_labels(tracks)
-        self.version, self.features, self.adaptation = stretches.FEATURES, slice(None), None
+        self.version, self.adaptation = stretches.FEATURES, None
+        self.inputs = Inputs()
         with threadpool_limits(1):
             examples = self._examples(tracks, training)
-            names = self.features = examples[0].stretch.names.astype(str).tolist()
-            variation = names.index(VARIATION) if VARIATION in names else None
+            first = examples[0].stretch
+            names, curves = first.names.astype(str).tolist(), first.curve_names.astype(str).tolist()
+            self.inputs = Inputs(names, curves if self.network else [])
             lesson = Lesson(examples, len(self.labels), training)
-            lesson.learn(
-                partial(Scorer.fit, steps=self.steps, trees=self.trees, variation=variation)
-            )
+            lesson.learn(Recipe(self.steps, self.trees, self.network))
             found = lesson.held_out_events()
         self.scorers, self.grammar = list(lesson.scorers.values()), lesson.grammar
         self.thresholds = np.array(
@@ -125,11 +129,11 @@ class PhraseDetector:
 
     def listen(self, audio: Path, cache: Cache, variants: int = 0) -> Recording:
         """A recording with the features that this model uses."""
-        return stretches.read(audio, cache, variants, self.version).using(self.features)
+        return stretches.read(audio, cache, variants, self.version).using(self.inputs)
 
     def scores(self, stretch: Stretch) -> np.ndarray:
         """Candidates × 2 × kinds: the log odds that each kind starts there, and that it goes on."""
-        own = mean_scores(self.scorers, stretch.features)
+        own = mean_scores(self.scorers, stretch)
         return self.adaptation.apply(own, stretch.features) if self.adaptation else own
 
     def predict(self, audio: Path, cache: Cache, threshold: float | None = None) -> Prediction:
@@ -166,12 +170,12 @@ class PhraseDetector:
         if self.adaptation:
             arrays |= self.adaptation.arrays()
         values = {"labels": self.labels, "points": self.points, "scorers": len(self.scorers)}
-        names = {"names": self.features} if isinstance(self.features, list) else {}
+        names = dict(zip(("names", "curves"), self.inputs, strict=True)) if self.version > 1 else {}
         return State({**values, "features": self.version, **names}, arrays)
 
     def restore(self, state: State) -> None:
         """Take over a stored state, after checking that its parts fit together."""
-        width = self._restore_features(state.values)
+        width, curves = self._restore_inputs(state.values)
         self.labels = [str(label) for label in state.values["labels"]]
         self.points = [str(label) for label in state.values["points"]]
         self.thresholds = state.arrays["thresholds"].astype(float).reshape(len(self.labels))
@@ -182,22 +186,23 @@ class PhraseDetector:
         self.adaptation = Adaptation.from_arrays(state.arrays, width, kinds)
         kinds -= self.adaptation.added if self.adaptation else 0
         self.scorers = [
-            Scorer.from_arrays(state.arrays, f"scorer{number}", width, kinds)
+            Scorer.from_arrays(state.arrays, f"scorer{number}", width, curves, kinds)
             for number in range(state.values["scorers"])
         ]
         if not self.scorers or not np.isfinite(self.grammar.weights).all():
             raise ValueError("the grammar or the scorers are unsound")
 
-    def _restore_features(self, values: Mapping[str, Any]) -> int:
-        """Take over which features the model uses, and return their number."""
+    def _restore_inputs(self, values: Mapping[str, Any]) -> tuple[int, int]:
+        """Take over which features and curves the model uses, and return their numbers."""
         self.version = values["features"]
         if self.version == 1:
-            self.features = slice(stretches.WIDTH_1)
-            return stretches.WIDTH_1
+            self.inputs = Inputs(slice(stretches.WIDTH_1), [])
+            return stretches.WIDTH_1, 0
         if self.version != stretches.FEATURES or len(values["names"]) > stretches.WIDTH:
             raise UsageError(f"it needs version {self.version} of the features")
-        self.features = [str(name) for name in values["names"]]
-        return len(self.features)
+        names, curves = (list(map(str, own)) for own in (values["names"], values.get("curves", [])))
+        self.inputs = Inputs(names, curves)
+        return len(names), len(curves)
 
 
 _thread_pools = once(ThreadpoolController)  # finding them takes as long as scoring a track

@@ -5,14 +5,15 @@ goes on from there. The kinds are the labels and "no event". NaN stands for unkn
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from edmevents.detectors.phrase.stretches import Stretch
+from edmevents.detectors.phrase.recording import Stretch
 from edmevents.events import Track, is_sure
+from edmevents.features.phrase.repetition import twins_among
 from edmevents.learning.listeners import Commented
 
 _ON = 0.5  # seconds within which a candidate plainly is the labelled moment
@@ -49,6 +50,7 @@ class Example:
         copies = [copy for copy in variants if copy.core[0] == stretch.core[0]]
         if track.labels is None:
             comments = Commented.of(track.comments, labels, stretch.times, stretch.span.tolist())
+            comments = replace(comments, twins=twins_among(stretch.steps, stretch.features))
             return cls(stretch, copies, [], comments, track.group, fold)
         targets = [
             hopeful_targets(track.labels, labels, part.times, unsure) for part in (stretch, *copies)

@@ -5,7 +5,7 @@ never saw, and its probabilities hold for new tracks. Labels need one such pass.
 several, each of which ends with a better guess at the events that they are about.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from edmevents.detectors.phrase.comments import as_targets, first_guess, resolved, weigh_comments
 from edmevents.detectors.phrase.decoding import Found, decode, evidence_of
 from edmevents.detectors.phrase.examples import Example
-from edmevents.detectors.phrase.scorer import Scorer
+from edmevents.detectors.phrase.scorer import Recipe, Scorer, Taught
 from edmevents.detectors.protocol import Training
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
 from edmevents.learning.listeners import Listeners
@@ -22,6 +22,7 @@ from edmevents.parallel import each
 
 CERTAIN = 30.0  # log odds
 _PASSES = 3  # cheap passes over comments, before the last one
+_CHEAP_STEPS, _CHEAP_NETWORK = 500, 300  # their steps of training
 
 
 class Lesson:
@@ -37,17 +38,18 @@ class Lesson:
         self._expert = [example for example in examples if example.comments is None]
         self._weak = [example for example in examples if example.comments]
 
-    def learn(self, fit: Callable[..., Scorer]) -> None:
-        """Train, with `fit(features, targets, seed=...)` making each of the final scorers."""
+    def learn(self, recipe: Recipe) -> None:
+        """Train, with final scorers that are made by this recipe."""
         if self._weak:
             guessed, self.listeners = first_guess(self.examples, self.training.seed)
             for example, targets in guessed.items():
                 example.believe(targets)
+            cheap = Recipe(_CHEAP_STEPS, network=min(recipe.network, _CHEAP_NETWORK))
             for _ in range(_PASSES):
-                self._fit_scorers(partial(Scorer.fit, steps=500, trees=0), all_copies=False)
+                self._fit_scorers(cheap, all_copies=False)
                 self._fit_grammar()
                 self._guess_again()
-        self._fit_scorers(fit, all_copies=True)
+        self._fit_scorers(recipe, all_copies=True)
         self._fit_grammar()
 
     def held_out_events(self) -> list[Found]:
@@ -58,25 +60,21 @@ class Lesson:
             for event in decode(example.stretch, scores, self.grammar)
         ]
 
-    def _fit_scorers(self, fit: Callable[..., Scorer], all_copies: bool) -> None:
-        parts = [
-            (part.features, targets.astype(np.float32), np.full(len(targets), example.fold))
-            for example in self.examples
-            for part, targets in zip(
-                (example.stretch, *example.copies), example.targets, strict=True
-            )
-            if all_copies or part is example.stretch or not example.comments
-        ]
-        features, targets, rows = map(np.concatenate, zip(*parts, strict=True))
-        work = partial(_fit_without, fit, features, targets, rows, self.training.seed)
-        folds = np.unique(rows).tolist()
+    def _fit_scorers(self, recipe: Recipe, all_copies: bool) -> None:
+        parts: dict[int, list[Taught]] = {
+            fold: [] for fold in sorted({e.fold for e in self.examples})
+        }
+        for example in self.examples:
+            own = list(map(Taught, (example.stretch, *example.copies), example.targets))
+            parts[example.fold] += own if all_copies or not example.comments else own[:1]
+        work, folds = partial(_fit_without, recipe, parts, self.training.seed), list(parts)
         jobs, progress = self.training.jobs, self.training.progress
         results = each(work, folds, jobs=jobs, stage="Scorers", progress=progress)
         for fold, scorer in zip(folds, results, strict=True):
             if not isinstance(scorer, Scorer):
                 raise scorer
             self.scorers[fold] = scorer
-        self._scores = {e: self.scorers[e.fold].predict(e.stretch.features) for e in self.examples}
+        self._scores = {e: self.scorers[e.fold].predict(e.stretch) for e in self.examples}
 
     def _fit_grammar(self) -> None:
         """EM, in which unsure labels and the events behind comments are hidden."""
@@ -108,17 +106,10 @@ class Lesson:
         return told
 
 
-def _fit_without(
-    fit: Callable[..., Scorer],
-    features: np.ndarray,
-    targets: np.ndarray,
-    folds: np.ndarray,
-    seed: int,
-    fold: int,
-) -> Scorer:
-    """A scorer of the other folds; of all rows if there is only one fold."""
+def _fit_without(recipe: Recipe, parts: dict[int, list[Taught]], seed: int, fold: int) -> Scorer:
+    """A scorer of the other folds; of this one if there is only one fold."""
     import sklearn.ensemble  # noqa: F401 (its threads can be limited only once it is loaded)
 
-    rows = folds != fold if folds.any() else folds == fold
+    others = [part for other, own in parts.items() if other != fold for part in own]
     with threadpool_limits(1):  # sums in one order: the same model with any number of jobs
-        return fit(features[rows], targets[rows], seed=seed * 1000 + fold * 100)
+        return Scorer.fit(others or parts[fold], recipe, seed * 1000 + fold * 100)

@@ -1,74 +1,69 @@
-"""Score each candidate on its own, with perceptrons and boosted trees.
+"""Score each candidate, by a network over the curves and by a perceptron and trees of its features.
 
-A perceptron and trees err in different places, so their mean is better than either. Both learn
-from all tracks. But a returning kick is a drop in a track of loops and a verse in a song, so a
-second perceptron learns from songs alone, and takes over as far as a track is one.
+They err in different places, so their mean is better than any one.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from edmevents.cache import Arrays
+from edmevents.detectors.phrase.recording import Stretch
+from edmevents.learning.network import Labelled, Network
 from edmevents.learning.perceptron import Perceptron, sigmoid
 from edmevents.learning.trees import Trees
 
-# The feature that tells the two apart: by how many dB a track differs from itself four bars
-# before. Techno and trance have about 2.5, and festival tracks about 4.7.
-VARIATION = "kind.variation"
-_LOOPS, _SONGS = 3.6, 4.6
-_SONG_WEIGHT = 0.8  # of the songs' own perceptron, at most
-_MIXED = (0.2, 0.85)  # the share of songs among the rows, outside which one perceptron will do
-
 _INSIDE_WEIGHT = 0.3
 _EMPHASIS = 8  # how much more often a start is drawn for a training step; one row in 25 is one
-_TREE_WEIGHT = 0.4
+_NETWORK_WEIGHT = 0.65
+_TREE_WEIGHT = 0.4  # beside the perceptron
 _BINS = 32  # of equal count, into which trees may cut a feature
 _FEWEST_FOR_TREES = 40  # starts of a kind
 _PLAUSIBLE = 1 / 30  # trees see every negative that the perceptron gives this chance,
 _EASY = 0.03  # and of the rest a share in proportion, but at least this
 
 
-@dataclass(frozen=True, eq=False)
-class Songs:
-    """A perceptron of the tracks whose feature number `column` is high."""
+_Layers = TypeVar("_Layers", Perceptron, Network)
 
-    perceptron: Perceptron
-    column: int
 
-    def blended(self, scores: np.ndarray, features: np.ndarray) -> np.ndarray:
-        """`scores`, moved towards this perceptron's as far as the track is a song."""
-        weight = np.interp(features[:, self.column], [_LOOPS, _SONGS], [0, _SONG_WEIGHT])
-        own = self.perceptron.predict(features).reshape(scores.shape)
-        return scores + weight[:, None, None] * (own - scores)
+class Recipe(NamedTuple):
+    """What a scorer is made of.
+
+    Attributes:
+        steps: Training steps of each perceptron.
+        trees: Trees for each kind's starts.
+        network: Training steps of the network.
+    """
+
+    steps: int
+    trees: int = 0
+    network: int = 0
+
+
+class Taught(NamedTuple):
+    """A stretch and its targets (candidates × 2 × kinds), which are probabilities or NaN."""
+
+    stretch: Stretch
+    targets: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
 class Scorer:
-    """One perceptron for all targets, trees for the starts of some kinds, and one for songs."""
+    """A perceptron and a network for all targets, and trees for the starts of some kinds."""
 
     perceptron: Perceptron
     trees: dict[int, Trees]
     tree_weight: float = _TREE_WEIGHT
-    songs: Songs | None = None
+    network: Network | None = None
 
     @classmethod
-    def fit(
-        cls,
-        features: np.ndarray,
-        targets: np.ndarray,
-        *,
-        steps: int,
-        trees: int,
-        seed: int,
-        variation: int | None = None,
-    ) -> Self:
-        """Learn `targets` (candidates × 2 × kinds), which are probabilities or NaN.
-
-        `variation` is the column of the feature `VARIATION`, if songs are to be told from loops.
-        """
+    def fit(cls, parts: Sequence[Taught], recipe: Recipe, seed: int) -> Self:
+        """Learn the targets of these stretches."""
+        steps, trees, network = recipe
+        features = np.concatenate([part.stretch.features for part in parts])
+        targets = np.concatenate([part.targets for part in parts], dtype=np.float32)
         perceptron = _perceptron(features, targets, steps, seed)
         boosted = {}
         if trees:
@@ -76,34 +71,35 @@ class Scorer:
             for kind, starts in enumerate(targets[:, 0, :-1].T):
                 if np.nansum(starts) >= _FEWEST_FOR_TREES:
                     boosted[kind] = _boost(features, starts, chances[:, kind], trees, seed + kind)
-        songs = None
-        if variation is not None:
-            rows = features[:, variation] > _LOOPS
-            if _MIXED[0] < rows.mean() < _MIXED[1]:
-                own = _perceptron(features[rows], targets[rows], steps, seed + 50)
-                songs = Songs(own, variation)
-        return cls(perceptron, boosted, songs=songs)
+        convolving = _network(parts, network, seed) if network else None
+        return cls(perceptron, boosted, network=convolving)
 
-    def predict(self, features: np.ndarray) -> np.ndarray:
+    def predict(self, stretch: Stretch) -> np.ndarray:
         """Candidates × 2 × kinds, as log odds."""
+        scores = self._of_features(stretch.features)
+        if self.network:
+            own = self.network.predict(stretch.curves)[stretch.steps].reshape(scores.shape)
+            scores += _NETWORK_WEIGHT * (own - scores)
+        return scores
+
+    def _of_features(self, features: np.ndarray) -> np.ndarray:
         scores = self.perceptron.predict(features).reshape(len(features), 2, -1).astype(float)
         for kind, trees in self.trees.items():
             scores[:, 0, kind] += self.tree_weight * (trees.predict(features) - scores[:, 0, kind])
-        return self.songs.blended(scores, features) if self.songs else scores
+        return scores
 
     def arrays(self, prefix: str) -> Arrays:
         """The arrays for a model file."""
-        arrays = _perceptron_arrays(self.perceptron, prefix)
+        arrays = _arrays_of(self.perceptron, prefix)
         arrays[f"{prefix}.tree_weight"] = np.array(self.tree_weight)
         for kind, trees in self.trees.items():
             arrays |= trees.arrays(f"{prefix}.trees{kind}")
-        if self.songs:
-            arrays |= _perceptron_arrays(self.songs.perceptron, f"{prefix}.songs")
-            arrays[f"{prefix}.songs.column"] = np.array(self.songs.column)
+        if self.network:
+            arrays |= _arrays_of(self.network, f"{prefix}.network")
         return arrays
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, prefix: str, width: int, kinds: int) -> Self:
+    def from_arrays(cls, arrays: Arrays, prefix: str, width: int, curves: int, kinds: int) -> Self:
         """The inverse of `arrays`. Raises `ValueError` if they do not fit together."""
         trees = {
             kind: Trees.from_arrays(arrays, f"{prefix}.trees{kind}", width)
@@ -111,34 +107,45 @@ class Scorer:
             if f"{prefix}.trees{kind}.roots" in arrays
         }
         tree_weight = float(arrays.get(f"{prefix}.tree_weight", 0.5))  # 0.1.0 took the mean
-        songs = None
-        if (column := arrays.get(f"{prefix}.songs.column")) is not None:
-            songs = Songs(_stored_perceptron(arrays, f"{prefix}.songs"), int(column))
-        scorer = cls(_stored_perceptron(arrays, prefix), trees, tree_weight, songs)
-        trial = scorer.predict(np.zeros((1, width), np.float32))
-        if trial.shape != (1, 2, kinds) or not np.isfinite(trial).all():
+        network = _stored(Network, arrays, f"{prefix}.network") if curves else None
+        scorer = cls(_stored(Perceptron, arrays, prefix), trees, tree_weight, network)
+        trials = [scorer._of_features(np.zeros((1, width), np.float32))]
+        if network:
+            trials.append(network.predict(np.zeros((1, curves))))
+        if any(trial.size != 2 * kinds or not np.isfinite(trial).all() for trial in trials):
             raise ValueError(f"the scorer '{prefix}' is unsound")
         return scorer
 
 
-def mean_scores(scorers: Sequence[Scorer], features: np.ndarray) -> np.ndarray:
+def mean_scores(scorers: Sequence[Scorer], stretch: Stretch) -> np.ndarray:
     """The scorers' mean log odds."""
-    return np.mean([scorer.predict(features) for scorer in scorers], 0)
+    return np.mean([scorer.predict(stretch) for scorer in scorers], 0)
+
+
+def _loss_weights(targets: np.ndarray) -> np.ndarray:
+    return np.repeat([1, _INSIDE_WEIGHT], targets.shape[2])
 
 
 def _perceptron(features: np.ndarray, targets: np.ndarray, steps: int, seed: int) -> Perceptron:
-    weights = np.repeat([1, _INSIDE_WEIGHT], targets.shape[2])
     emphasis = 1 + _EMPHASIS * np.nan_to_num(targets[:, 0]).max(1).astype(float)
-    flat = targets.reshape(len(targets), -1)
+    flat, weights = targets.reshape(len(targets), -1), _loss_weights(targets)
     return Perceptron.fit(features, flat, weights, emphasis=emphasis, steps=steps, seed=seed)
 
 
-def _perceptron_arrays(perceptron: Perceptron, prefix: str) -> Arrays:
-    return {f"{prefix}.{name}": value for name, value in vars(perceptron).items()}
+def _network(parts: Sequence[Taught], steps: int, seed: int) -> Network:
+    data = [
+        Labelled(stretch.curves, stretch.steps, targets.reshape(len(targets), -1))
+        for stretch, targets in parts
+    ]
+    return Network.fit(data, _loss_weights(parts[0].targets), steps=steps, seed=seed)
 
 
-def _stored_perceptron(arrays: Arrays, prefix: str) -> Perceptron:
-    return Perceptron(*(arrays[f"{prefix}.{field.name}"] for field in fields(Perceptron)))
+def _arrays_of(layers: Perceptron | Network, prefix: str) -> Arrays:
+    return {f"{prefix}.{name}": value for name, value in vars(layers).items()}
+
+
+def _stored(kind: type[_Layers], arrays: Arrays, prefix: str) -> _Layers:
+    return kind(*(arrays[f"{prefix}.{field.name}"] for field in fields(kind)))
 
 
 def _boost(

@@ -2,10 +2,11 @@
 
 A model works only with the candidates and features that it learned from, so it states the version
 of these, and names its features. Version 2 differs from 1 in that the kick's comings and
-goings are candidates, times lie on the beat grid, and a beat-matched set is cut at its blends.
+goings are candidates, as are the bar lines beside a change, times lie on the beat grid, and a
+beat-matched set is cut at its blends.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import pairwise
@@ -17,84 +18,30 @@ import numpy as np
 from edmevents import audio
 from edmevents.beatgrid import BeatGrid, Piece
 from edmevents.cache import Arrays, Cache
-from edmevents.errors import ModelError
+from edmevents.detectors.phrase.recording import Recording, Stretch
 from edmevents.features import bands
 from edmevents.features.bands import FPS, Bands
 from edmevents.features.beat import find_grid, on_beats
 from edmevents.features.phrase import context
+from edmevents.features.phrase.bars import bar_places
 from edmevents.features.phrase.blends import blends
 from edmevents.features.phrase.mixes import track_changes
 from edmevents.features.phrase.outro import outro_start
-from edmevents.features.phrase.steps import Steps, steps_of
+from edmevents.features.phrase.steps import Columns, Steps, steps_of
 from edmevents.features.phrase.variants import vary
 
 FEATURES = 2  # the version that new models learn from
-WIDTH = 707  # how many features there are to choose from
+WIDTH = 711  # how many features there are to choose from
 WIDTH_1 = 446  # a model of version 1 names none, and uses the first so many
 
-_CODE = 1  # raise it with any change to what is cached
+_CODE = 2  # raise it with any change to what is cached
 _SHORTEST = 8  # seconds
 _WHOLE = 600  # seconds; a longer recording is taken for a mix, and heard in stretches
+_SET = 900  # seconds; in a shorter one, what seems a blend is likelier a long track's new theme
 _CORE, _MARGIN = 120, 90  # seconds that a stretch speaks for, and that it hears on either side
 _SAME_CUT = 60  # seconds within which a blend and a jump in tempo are one change of track
 _SILENCE = 1e-8  # -80 dB
 _NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
-
-
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    """The candidates of some minutes of music with a beat.
-
-    Attributes:
-        steps: Each candidate's place in half beats.
-        times: Its time in the recording, in seconds.
-        features: Candidates × features.
-        names: The features' names.
-        span: Where the stretch starts and stops in the recording.
-        core: The part of that for which it, and no other stretch, speaks.
-    """
-
-    steps: np.ndarray
-    times: np.ndarray
-    features: np.ndarray
-    names: np.ndarray
-    span: np.ndarray
-    core: np.ndarray
-
-    def using(self, names: Sequence[str] | slice) -> "Stretch":
-        """The stretch with these features alone, in this order."""
-        columns: slice | list[int]
-        if isinstance(names, slice):
-            columns = names
-        else:
-            places = {name: place for place, name in enumerate(self.names.astype(str).tolist())}
-            if unknown := [name for name in names if name not in places]:
-                raise ModelError(f"the model needs the feature '{unknown[0]}'; upgrade edmevents")
-            columns = [places[name] for name in names]
-        return replace(
-            self,
-            features=np.ascontiguousarray(self.features[:, columns]),
-            names=self.names[columns],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Recording:
-    """A file's stretches, and for training the stretches of its altered copies.
-
-    `outro` is where that starts, in seconds, or NaN.
-    """
-
-    duration: float
-    grid: BeatGrid | None
-    outro: float
-    stretches: list[Stretch]
-    variants: list[Stretch]
-
-    def using(self, names: Sequence[str] | slice) -> "Recording":
-        """The recording with these features alone."""
-        stretches = [stretch.using(names) for stretch in self.stretches]
-        return replace(self, stretches=stretches, variants=[v.using(names) for v in self.variants])
 
 
 def listen(path: Path) -> tuple[Bands, float]:
@@ -138,7 +85,7 @@ class _Sound:
         for place in self._places:
             if (steps := _steps_with_pulse(whole[place.frames])) is None:
                 continue
-            stretch = self._stretch(steps, place, self._placed)
+            stretch = self._own(steps, place)
             if len(stretch.steps):
                 stretches.append(stretch)
             if place is self._places[-1] and self._grid:
@@ -154,29 +101,35 @@ class _Sound:
         copies = [self._varied(whole[place.frames], place, rng) for place in self._places * count]
         return _packed([copy for copy in copies if copy and len(copy.steps)])
 
+    def _own(self, steps: Steps, place: _Place) -> Stretch:
+        """The stretch as it is, with its candidates at their exact times."""
+        whole, start = self._heard[0], place.frames.start / FPS
+        stretch = self._stretch(steps, steps.times + start, place)
+        if self.version == 1:
+            snapped = bands.snap(whole[place.frames], steps.times[stretch.steps])
+            return replace(stretch, times=snapped + start)
+        exact = on_beats(self._grid, whole, stretch.times)
+        # Of candidates that meet on one beat, which no label can tell apart, the nearest stays.
+        nearest_first = np.argsort(np.abs(exact - stretch.times), kind="stable")
+        kept = np.sort(nearest_first[np.unique(exact[nearest_first], return_index=True)[1]])
+        return replace(
+            stretch, steps=stretch.steps[kept], times=exact[kept], features=stretch.features[kept]
+        )
+
     def _varied(self, part: Bands, place: _Place, rng: np.random.Generator) -> Stretch | None:
         varied, source = vary(part, rng)
+        if (steps := _steps_with_pulse(varied)) is None:
+            return None
+        in_part = source[np.round(steps.times * FPS).astype(int)]
+        return self._stretch(steps, in_part + place.frames.start / FPS, place)
 
-        def in_original(times: np.ndarray, frames: slice) -> np.ndarray:
-            return source[np.round(times * FPS).astype(int)] + frames.start / FPS
-
-        steps = _steps_with_pulse(varied)
-        return self._stretch(steps, place, in_original) if steps else None
-
-    def _stretch(
-        self, steps: Steps, place: _Place, timed: Callable[[np.ndarray, slice], np.ndarray]
-    ) -> Stretch:
-        at, columns = context.describe(steps, on_kicks=self.version > 1)
-        features = np.ascontiguousarray(np.array(list(columns.values()), np.float32).T)
-        times, names = timed(steps.times[at], place.frames), np.array(list(columns), "S")
-        return Stretch(at, times, features, names, place.span, place.core)
-
-    def _placed(self, times: np.ndarray, frames: slice) -> np.ndarray:
-        """Times within `frames`, as exact times in the recording."""
-        whole, _ = self._heard
-        if self.version == 1:
-            return bands.snap(whole[frames], times) + frames.start / FPS
-        return on_beats(self._grid, whole, times + frames.start / FPS)
+    def _stretch(self, steps: Steps, times: np.ndarray, place: _Place) -> Stretch:
+        """From steps that lie at these times of the recording."""
+        current = self.version > 1
+        places = bar_places(self._grid if current else None, times)
+        at, features, curves = context.describe(steps, places, current)
+        tables = *_table(features, np.float32), *_table(curves, np.float16)
+        return Stretch(at, times[at], *tables, place.span, place.core)
 
     @cached_property
     def _heard(self) -> tuple[Bands, float]:
@@ -199,7 +152,8 @@ class _Sound:
         if duration <= _WHOLE:
             return [0, duration]
         jumps = track_changes(whole)
-        blended = blends(whole, self._grid) if self.version > 1 and self._grid else []
+        is_set = self.version > 1 and duration > _SET
+        blended = blends(whole, self._grid) if is_set and self._grid else []
         others = [cut for cut in blended if all(abs(cut - jump) > _SAME_CUT for jump in jumps)]
         return [0, *sorted(jumps + others), duration]
 
@@ -232,6 +186,12 @@ def _steps_with_pulse(part: Bands) -> Steps | None:
     steps = steps_of(part)
     chance = _NO_PULSE * max(1, 50 * FPS / len(part)) ** 0.5
     return steps if steps.traits["pulse"] >= chance else None
+
+
+def _table(columns: Columns, dtype: type[np.floating]) -> tuple[np.ndarray, np.ndarray]:
+    """The columns side by side, and their names."""
+    values = np.array(list(columns.values()), np.float32).T.astype(dtype, order="C")
+    return values, np.array(list(columns), "S")
 
 
 def _packed(stretches: list[Stretch]) -> Arrays:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edmevents.dilation import convolved
 from edmevents.features.beat.cues import CueSource, phrase_change
 from edmevents.features.beat.onsets import moving_mean
 
@@ -55,13 +56,8 @@ def hear(sound: CueSource, steps: np.ndarray, weights: Weights) -> Verdict:
 def judge(cues: np.ndarray, weights: Weights) -> Verdict:
     """What the cues (steps × cues) say of each step."""
     state = cues @ weights["enter"] + weights["enter_bias"]
-    for reach, (back, here, ahead), bias in zip(
-        REACHES, weights["layers"], weights["layer_biases"], strict=True
-    ):
-        mixed = state @ here + bias
-        mixed[reach:] += state[:-reach] @ back
-        mixed[:-reach] += state[reach:] @ ahead
-        state += np.maximum(mixed, 0, out=mixed)
+    for reach, taps, bias in zip(REACHES, weights["layers"], weights["layer_biases"], strict=True):
+        state += np.maximum(convolved(state, taps, reach) + bias, 0)
     scores = weights["leave"].T @ state.T + weights["leave_bias"][:, None]
     odds = np.exp(scores[:STEPS_PER_BAR] - scores[:STEPS_PER_BAR].max(0))
     places = odds / odds.sum(0)

@@ -106,10 +106,11 @@ def _folded(values: np.ndarray, period: int, count: int) -> np.ndarray:
     return (profile / (profile.std(1, keepdims=True) + 1e-6)).ravel()[: len(values)]
 
 
-def pick(change: Columns, signs: Columns, moves: list[np.ndarray]) -> np.ndarray:
+def pick(change: Columns, signs: Columns, moves: list[np.ndarray], lines: np.ndarray) -> np.ndarray:
     """The steps at which a section may start: about one in seven.
 
-    `moves` are curves that near 1 where a part of the music comes or goes.
+    `moves` are curves that near 1 where a part of the music comes or goes. `lines` are the grid's
+    bar lines, each of which rivals a clear change within half a bar of it.
     Each rule's reach is just short of the distance at which its candidates are to recur.
     """
     entry, sharp = change["entry"], change["sharp"]
@@ -124,7 +125,10 @@ def pick(change: Columns, signs: Columns, moves: list[np.ndarray]) -> np.ndarray
     strong = is_peak(entry, 2 * BAR) & (entry > _STRONG_ENTRY)
     lead_ins = shifted(strong, PHRASE) | shifted(strong, 2 * PHRASE)  # where a build would start
     chosen = entries | sharp_changes | in_step_with_others | bar_lines | phrase_lines | lead_ins
+    clear = entry > _CLEAR_ENTRY
     for move in moves:
         chosen |= is_peak(move, BAR - 1) & (move > _MOVED)
+        clear |= move > _MOVED
+    chosen |= lines & moving_max(chosen & clear, -BAR // 2, BAR // 2 + 1)
     chosen[:BEAT] = False  # nothing comes before the first beat to differ from
     return np.flatnonzero(chosen)

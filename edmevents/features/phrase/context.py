@@ -4,12 +4,14 @@ No feature tells the place in the track, so an intro of any length changes nothi
 """
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from edmevents.features.phrase import candidates
 from edmevents.features.phrase.approach import approach
 from edmevents.features.phrase.character import character
+from edmevents.features.phrase.course import course
 from edmevents.features.phrase.presence import arrival, describe_presence, presences
 from edmevents.features.phrase.repetition import intensity, twins
 from edmevents.features.phrase.sliding import RunningSums, moving_max
@@ -34,18 +36,30 @@ _PHRASES = (PHRASE, 2 * PHRASE, 4 * PHRASE)
 _WHOLE_ENTRY = 25  # dB of weight that count as much as all parts coming in
 
 
-def describe(steps: Steps, on_kicks: bool = True) -> tuple[np.ndarray, Columns]:
-    """The steps at which a section may start, and their features, named "family.name".
+class Description(NamedTuple):
+    """The steps `at` which a section may start, their `features`, and `curves` over all steps."""
 
-    With `on_kicks`, every place where the kick comes or goes is a candidate too. Stored models
-    rely on the names, and the oldest on the order: a new feature goes at the end.
+    at: np.ndarray
+    features: Columns
+    curves: Columns
+
+
+def describe(steps: Steps, places: Columns, current: bool = True) -> Description:
+    """The candidates among `steps`, whose `bar_places` are `places`.
+
+    Unless `current`, they are those of version 1, which lacks the kick's comings and goings, and
+    has some in the first bar. Stored models rely on the names, "family.name", and the oldest on
+    the order: a new feature goes at the end.
     """
     change = candidates.changes(steps)
     metre = candidates.metre(steps, change)
     parts = presences(steps)
     kick, full = arrival(parts["kick"]), arrival(parts["full"])
-    at = candidates.pick(change, metre, [kick, -kick, full, -full] if on_kicks else [])
-    return at, (
+    moves = [kick, -kick, full, -full] if current else []
+    at = candidates.pick(change, metre, moves, places["line"])
+    if current:
+        at = at[at >= BAR]  # the music's own start, after an upbeat, is no event
+    features = (
         {f"change.{name}": values[at] for name, values in change.items()}
         | {f"metre.{name}": values[at] for name, values in metre.items()}
         | _contrasts(steps.curves, at)
@@ -59,13 +73,15 @@ def describe(steps: Steps, on_kicks: bool = True) -> tuple[np.ndarray, Columns]:
         | describe_presence(parts, at)
         | character(steps, change, at)
         | approach(steps, full + change["entry"] / _WHOLE_ENTRY, at)
+        | {f"grid.{name}": values[at] for name, values in places.items()}
     )
+    return Description(at, features, course(steps, change, metre, parts, places))
 
 
 def salience(columns: Columns) -> np.ndarray:
     """How much each candidate looks like the start of some section, in standard deviations.
 
-    It is large at a large change on a phrase line, and owes nothing to any labels.
+    It is large at a large change on a phrase line, and knows of no kind of event.
     """
 
     def standard(values: np.ndarray) -> np.ndarray:
@@ -73,7 +89,8 @@ def salience(columns: Columns) -> np.ndarray:
 
     changes = [columns[f"change.{name}"].clip(0) + 0.3 for name in ("overall", "timbre32", "sharp")]
     cues = [*np.log(changes), columns["metre.bar"], columns["metre.phrase"]]
-    return standard(np.sum([standard(cue) for cue in cues], 0))
+    off_line = 1 - columns["grid.line"] if "grid.line" in columns else 0
+    return standard(np.sum([standard(cue) for cue in cues], 0)) - off_line
 
 
 def _contrasts(curves: Columns, at: np.ndarray) -> Columns:

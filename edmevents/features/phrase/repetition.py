@@ -11,6 +11,7 @@ _TIMBRE_UNIT, _CHROMA_WEIGHT = 6, 3  # so that sound and notes weigh about the s
 _UNRELATED = 15  # the distance given where there is nothing to compare with
 _APART = 8 * BAR - BAR // 2  # a repeat lies 8 bars away or more
 _TWIN_APART = 20 * BAR  # a twin lies in another section
+_SAME_APART, _SAME = 12 * BAR, 0.7  # one moment played twice, and its share of the usual distance
 
 
 def intensity(steps: Steps, at: np.ndarray) -> Columns:
@@ -51,11 +52,27 @@ def twins(steps: Steps, change: Columns, at: np.ndarray) -> Columns:
     }
 
 
+def twins_among(at: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """For each candidate, the place of another that is the same moment played again, or -1.
+
+    Two are twins if each is the other's nearest in all features, of what led there and what
+    follows, and far nearer than two candidates usually are.
+    """
+    distance = _between((features - features.mean(0)) / (features.std(0) + 1e-3))
+    apart = np.where(np.abs(at[:, None] - at) >= _SAME_APART, distance, np.inf)
+    nearest = apart.argmin(1)
+    mutual = nearest[nearest] == np.arange(len(at))
+    return np.where(mutual & (apart.min(1) < _SAME * np.median(distance)), nearest, -1)
+
+
 def _distances(steps: Steps, at: np.ndarray) -> np.ndarray:
     """Candidates × candidates: the RMS difference of the phrases that follow them."""
     timbre = steps.timbre.clip(BAND_FLOOR) / _TIMBRE_UNIT
     sound = np.column_stack([timbre, steps.chroma * _CHROMA_WEIGHT])
     rows = np.minimum(at[:, None] + np.arange(PHRASE), len(sound) - 1)
-    phrases = sound[rows].reshape(len(at), PHRASE * sound.shape[1])
-    square = np.square(phrases).sum(1)
-    return np.sqrt(np.maximum(square[:, None] + square - 2 * phrases @ phrases.T, 0) / PHRASE)
+    return _between(sound[rows].reshape(len(at), PHRASE * sound.shape[1])) / PHRASE**0.5
+
+
+def _between(rows: np.ndarray) -> np.ndarray:
+    square = np.square(rows).sum(1)
+    return np.sqrt(np.maximum(square[:, None] + square - 2 * rows @ rows.T, 0))

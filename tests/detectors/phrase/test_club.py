@@ -2,7 +2,9 @@
 
 import json
 import zipfile
+from itertools import pairwise
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,10 @@ from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
 from edmevents.corpus.synth import RATE, synth_track
 from edmevents.detectors.model import BUNDLED
+from edmevents.detectors.phrase import stretches
 from edmevents.detectors.phrase.decoding import best_threshold
 from edmevents.detectors.phrase.examples import hopeful_targets
-from edmevents.detectors.phrase.scorer import Scorer
+from edmevents.detectors.phrase.scorer import Recipe, Scorer, Taught
 from edmevents.errors import ModelError
 from edmevents.evaluation import StartWithin, score
 from edmevents.events import event_table
@@ -83,6 +86,15 @@ def test_a_set_of_real_tracks_is_cut_at_its_blends(data):
         assert leaving.last - 4 < cut < coming.first + 4  # within two bars of the blend
 
 
+def test_a_long_club_track_is_not_cut_at_a_new_theme(data):
+    (track,) = (t for t in read_corpus(CLUB) if t.name == "defgsus-network-incomplete")
+    recording = stretches.read(track.audio, Cache())
+    assert recording.duration > 600
+    for one, other in pairwise(recording.stretches):
+        assert one.span[1] > other.span[0] + 60
+    assert all((np.diff(stretch.times) > 0).all() for stretch in recording.stretches)
+
+
 def test_an_unsure_label_can_be_taken_for_likely():
     events = event_table(["a", "b"], [10, 30], [20, 30], certainty=["sure", "unsure"])
     targets = hopeful_targets(events, ["a", "b"], np.array([10.0, 30]), 0.8)
@@ -101,28 +113,16 @@ def test_the_threshold_has_the_best_expected_f_where_only_some_events_count():
     assert expected_f(best_threshold(chances, sure)) == pytest.approx(best)
 
 
-def test_songs_get_a_perceptron_of_their_own_which_is_stored():
-    rng = np.random.default_rng(0)
-    features = rng.normal(size=(2000, 3)).astype(np.float32)
-    features[:, 0] = rng.choice([2, 6], len(features))
-    targets = np.zeros((len(features), 2, 2), np.float32)
-    targets[:, 0, 0] = features[:, 1] > 1
-    scorer = Scorer.fit(features, targets, steps=20, trees=0, seed=0, variation=0)
-    again = Scorer.from_arrays(scorer.arrays("s"), "s", 3, 2)
-    np.testing.assert_array_equal(again.predict(features), scorer.predict(features))
-    moved = scorer.predict(features) != Scorer(scorer.perceptron, {}).predict(features)
-    assert (moved.any((1, 2)) == (features[:, 0] == 6)).all()
-
-
 def test_trees_cut_features_in_their_own_units():
     features = np.random.default_rng(0).normal(500, 100, (4000, 2)).astype(np.float32)
     targets = np.zeros((len(features), 2, 2), np.float32)
     targets[:, 0, 0] = features[:, 1] > 600
-    trees = Scorer.fit(features, targets, steps=200, trees=100, seed=0).trees[0]
+    part = Taught(SimpleNamespace(features=features), targets)
+    trees = Scorer.fit([part], Recipe(steps=200, trees=100), 0).trees[0]
     assert ((trees.predict(features) > 0) == targets[:, 0, 0]).mean() > 0.98
 
 
-@pytest.mark.parametrize("name", ["bundled-0.1.0", "phrase-v2"])
+@pytest.mark.parametrize("name", ["bundled-0.1.0", "phrase-v2", "phrase-network-v2"])
 def test_a_stored_model_finds_what_it_found(stored, inputs, name):
     found = edmevents.detect(inputs / "paper-track.opus", stored / f"{name}.model").events
     expected = pd.read_csv(stored / f"{name}.csv")
@@ -131,10 +131,11 @@ def test_a_stored_model_finds_what_it_found(stored, inputs, name):
     np.testing.assert_allclose(found[columns], expected[columns], atol=0.02)
 
 
-def test_a_model_that_names_an_unknown_feature_says_so(inputs, tmp_path):
+@pytest.mark.parametrize("among", ["names", "curves"])
+def test_a_model_that_names_an_unknown_feature_says_so(inputs, tmp_path, among):
     with zipfile.ZipFile(BUNDLED) as old, zipfile.ZipFile(tmp_path / "a.model", "w") as new:
         header = json.loads(old.read("model.json"))
-        header["state"]["names"][0] = "vocals.entry"
+        header["state"][among][0] = "vocals.entry"
         for name in old.namelist():
             new.writestr(name, json.dumps(header) if name == "model.json" else old.read(name))
     detector = edmevents.load_model(tmp_path / "a.model").detector

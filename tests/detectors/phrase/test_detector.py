@@ -221,10 +221,20 @@ def test_it_learns_any_labels_with_their_ends(corpus, fit, scores):
     assert scores(detector, tracks[14:], EndWithin(0.1)).overall.f_measure > 0.8
 
 
-def test_copies_and_trees_give_one_model_with_any_number_of_jobs(corpus, fit):
-    one, two = (fit(corpus[:8], jobs=jobs, variants=4, trees=5, steps=50)[0] for jobs in (1, 2))
-    assert any(scorer.trees for scorer in one.scorers)
+def test_all_parts_give_one_model_with_any_number_of_jobs(corpus, fit):
+    settings = {"variants": 4, "trees": 5, "steps": 50, "network": 20}
+    one, two = (fit(corpus[:8], jobs=jobs, **settings)[0] for jobs in (1, 2))
+    assert any(scorer.trees and scorer.network for scorer in one.scorers)
     assert_same_state(one, two)
+
+
+def test_the_network_learns_where_the_perceptron_has_not_and_is_stored(corpus, fit, scores):
+    without, trained = (fit(corpus[:14], steps=1, network=steps)[0] for steps in (0, 200))
+    restored = make_detector("phrase")
+    restored.restore(trained.state())
+    assert_same_state(restored, trained)
+    assert scores(restored, corpus[14:], StartWithin(0.1)).overall.f_measure > 0.8
+    assert scores(without, corpus[14:], StartWithin(0.1)).overall.f_measure < 0.6
 
 
 @pytest.mark.parametrize(("name", "within", "least"), [("phrase", 0.5, 0.75), ("svm", 7.5, 0.5)])
