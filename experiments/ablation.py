@@ -2,7 +2,7 @@
 
 python -m experiments.ablation [ROW...]      naming rows only runs those, to share out the work
 
-A row costs a fifth of `experiments.club`, since it is one training: each track is scored by the
+A row is one light training: each track is scored by the
 one scorer that never saw its artist. The grammar's 68 weights and the thresholds saw all tracks.
 Finished rows are kept in runs/ablation.
 """
@@ -28,13 +28,15 @@ from edmevents.learning.grammar import Grammar
 from experiments.club import CACHE, PARTS, REFERENCE, TRACKS, scored
 from experiments.common import ROOT, report
 
+LIGHT = {"variants": 6, "steps": 1500, "network": 1000, "trees": 0}  # to save time
+
 
 def without_features(pattern):
     """A context in which models neither learn from nor use the features whose names match."""
     listen = phrase.PhraseDetector.listen
 
-    def blind(*arguments):
-        recording = listen(*arguments)
+    def blind(*arguments, **options):
+        recording = listen(*arguments, **options)
         if not recording.stretches:
             return recording
         first = recording.stretches[0]
@@ -61,16 +63,17 @@ ROWS = {
     "approach": (without_features(r"approach\."), {}),
     "unsure": (nullcontext(), {"unsure": 0.0}),
     "copies": (nullcontext(), {"variants": 0}),
+    "drumless": (nullcontext(), {"drumless": 0}),
     "grammar": (without_grammar(), {}),
-    "trees": (nullcontext(), {"trees": 0}),
     "network": (nullcontext(), {"network": 0}),
     "grid": (without_features(r"grid\."), {}),
+    "nothing, with trees": (nullcontext(), {"trees": 120}),
 }
 
 
 def held_out_events(settings):
     """Every event of every track with its label's threshold, from one training."""
-    detector, lessons = make_detector("phrase", "club", settings), []
+    detector, lessons = make_detector("phrase", "club", LIGHT | settings), []
     with patch.object(phrase, "Lesson", lambda *a: lessons.append(Lesson(*a)) or lessons[0]):
         detector.fit(TRACKS, Training(cache=CACHE))
     scorer_of = {example.group: lessons[0].scorers[example.fold] for example in lessons[0].examples}

@@ -22,7 +22,7 @@ from edmevents.learning.folds import group_folds
 from experiments.common import CORPUS, GROUPS, REFERENCE, ROOT, TRACKS, report
 from experiments.unheard import CACHE
 
-SETTINGS = {"steps": 1000}
+SETTINGS = {"steps": 1000, "network": 600}  # no trees and no copies, to save time
 LAGS = (5, 20)
 DURATIONS = read_manifest(CORPUS).set_index("track")["duration"].astype(float)
 
@@ -86,8 +86,8 @@ def listeners(lag):
     def simulated(track, rng):
         return simulate_comments(track.labels, DURATIONS[track.name], rng, lag=lag)
 
-    training = Training("ATC", cache=CACHE)
-    info = fit_detector(make_detector("phrase", "quick"), with_comments(simulated), training)
+    detector, training = make_detector("phrase", "quick", SETTINGS), Training("ATC", cache=CACHE)
+    info = fit_detector(detector, with_comments(simulated), training)
     return {"true_lag": true_lag(lag)} | {f"found_{n}": info["found"][n] for n in ("lag", "stray")}
 
 

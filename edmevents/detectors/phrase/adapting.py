@@ -25,12 +25,12 @@ from edmevents.learning.grammar import Grammar
 from edmevents.learning.listeners import Listeners
 from edmevents.learning.perceptron import logit
 
-_BROAD = Kernel(size=5, reach=2.5, anywhere=0.3)
+_BROAD = Kernel(size=5, reach=2.5, anywhere=0.2)
 _NEW = Kernel(size=6, reach=2.5, anywhere=1)  # there is no knowledge to protect
 _CLOSE = Kernel(size=5, reach=0.15, anywhere=1)  # reaches a section's repeats, and little else
 _CLOSE_ROUNDS = 3
 _DOUBT = 3.0  # log odds added before comments are weighed: on strange music, a model misses events
-_UNLIKELY, _LIKELY = 0.03, 0.5  # between these, a guessed target is left unknown
+_UNLIKELY, _LIKELY = 0.03, 0.7  # between these, a guessed target is left unknown
 _NEW_THRESHOLD = 0.3  # a few examples leave a new label's confidences low
 _TELLING = 4  # events of a label that no track has, from which on it is taken not to be marked
 
@@ -200,10 +200,11 @@ class _Tutoring:
 def _examples(
     detector: PhraseDetector, tracks: Sequence[Track], training: Training
 ) -> dict[Example, Track]:
+    heard = {track: detector.listen(track.audio, training.cache) for track in tracks}
     examples = {
-        Example.of(track, detector.labels, stretch, [], 0): track
-        for track in tracks
-        for stretch in detector.listen(track.audio, training.cache).stretches
+        Example.of(track, detector.labels, stretch, recording, 0): track
+        for track, recording in heard.items()
+        for stretch in recording.stretches
     }
     if not examples:
         raise ModelError("none of these tracks has a steady beat, which 'phrase' needs")

@@ -40,14 +40,15 @@ class PhraseDetector:
         folds: Scorers, each trained without one fold of the artists. Their mean is used.
         steps: Training steps of each perceptron.
         trees: Boosted trees for each label in each scorer.
-        network: Training steps of each convolutional network; 0 goes without.
         unsure: The chance with which an unsure label is taken for true; 0 leaves it unknown.
+        network: Training steps of each convolutional network; 0 goes without.
+        drumless: Copies of each training track without its drums, which hold no event.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0, "network": 0},
         # The bundled model's.
-        "club": {"variants": 12, "steps": 2500, "network": 2500, "unsure": 0.8},
+        "club": {"variants": 12, "steps": 2500, "network": 2500, "drumless": 1, "unsure": 0.8},
     }
     strategies: ClassVar[tuple[str, ...]] = ("EL", "ATC")
 
@@ -57,6 +58,7 @@ class PhraseDetector:
     trees: int = 120
     unsure: float = 0.0
     network: int = 1500
+    drumless: int = 0
 
     version: int = field(init=False, default=stretches.FEATURES)
     inputs: Inputs = field(init=False, default_factory=Inputs)
@@ -68,16 +70,16 @@ class PhraseDetector:
     adaptation: Adaptation | None = field(init=False, default=None)
 
     def __post_init__(self) -> None:
-        if min(self.variants, self.trees, self.network) < 0 or self.folds < 2 or self.steps < 1:
-            raise UsageError(
-                "phrase needs variants >= 0, folds >= 2, steps >= 1, trees >= 0 and network >= 0"
-            )
+        if self.folds < 2 or self.steps < 1:
+            raise UsageError("phrase needs folds >= 2 and steps >= 1")
+        if min(self.variants, self.trees, self.network, self.drumless) < 0:
+            raise UsageError("phrase needs variants, trees, network and drumless >= 0")
         if not (self.unsure == 0 or 0.5 < self.unsure <= 1):
             raise UsageError(f"unsure is 0, or above 0.5 and up to 1, not {self.unsure:g}")
 
     def prepare(self, audio: Path, cache: Cache) -> None:
         """Cache the candidates of the track and of its altered copies."""
-        self.listen(audio, cache, self.variants)
+        self.listen(audio, cache, with_copies=True)
 
     def fit(self, tracks: Sequence[Track], training: Training) -> Mapping[str, Any]:
         """Learn the scorers, then the grammar and the thresholds from their held-out scores."""
@@ -112,7 +114,7 @@ class PhraseDetector:
         self.points = [label for label in self.labels if label not in lasting]
 
     def _examples(self, tracks: Sequence[Track], training: Training) -> list[Example]:
-        heard = {t: self.listen(t.audio, training.cache, self.variants) for t in tracks}
+        heard = {t: self.listen(t.audio, training.cache, with_copies=True) for t in tracks}
         heard = {track: recording for track, recording in heard.items() if recording.stretches}
         if not heard:
             raise ModelError("no training track has a steady beat, which 'phrase' needs; try 'odo'")
@@ -122,14 +124,15 @@ class PhraseDetector:
             groups = [track.name for track in heard]
         folds = group_folds(groups, self.folds, training.seed)
         return [
-            Example.of(track, self.labels, stretch, recording.variants, int(fold), self.unsure)
+            Example.of(track, self.labels, stretch, recording, int(fold), self.unsure)
             for (track, recording), fold in zip(heard.items(), folds, strict=True)
             for stretch in recording.stretches
         ]
 
-    def listen(self, audio: Path, cache: Cache, variants: int = 0) -> Recording:
-        """A recording with the features that this model uses."""
-        return stretches.read(audio, cache, variants, self.version).using(self.inputs)
+    def listen(self, audio: Path, cache: Cache, with_copies: bool = False) -> Recording:
+        """A recording with the features that this model uses, and for training with its copies."""
+        variants, drumless = (self.variants, self.drumless) if with_copies else (0, 0)
+        return stretches.read(audio, cache, variants, self.version, drumless).using(self.inputs)
 
     def scores(self, stretch: Stretch) -> np.ndarray:
         """Candidates × 2 × kinds: the log odds that each kind starts there, and that it goes on."""

@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from edmevents.detectors.phrase.recording import Stretch
+from edmevents.detectors.phrase.recording import Recording, Stretch
+from edmevents.detectors.phrase.scorer import Taught
 from edmevents.events import Track, is_sure
 from edmevents.features.phrase.repetition import twins_among
 from edmevents.learning.listeners import Commented
@@ -27,6 +28,7 @@ class Example:
     Attributes:
         targets: Those of the stretch, then those of each copy. Comments leave them to be found.
         comments: None where experts labelled the track.
+        drumless: Copies that are taken to hold no event.
     """
 
     stretch: Stretch
@@ -35,6 +37,7 @@ class Example:
     comments: Commented | None
     group: str
     fold: int
+    drumless: list[Stretch]
 
     @classmethod
     def of(
@@ -42,20 +45,31 @@ class Example:
         track: Track,
         labels: Sequence[str],
         stretch: Stretch,
-        variants: list[Stretch],
+        recording: Recording,
         fold: int,
         unsure: float = 0.0,
     ) -> Self:
         """The example of one of a track's stretches. `unsure` is as in `hopeful_targets`."""
-        copies = [copy for copy in variants if copy.core[0] == stretch.core[0]]
+        copies, drumless = (
+            [copy for copy in part if copy.core[0] == stretch.core[0]]
+            for part in (recording.variants, recording.drumless)
+        )
         if track.labels is None:
             comments = Commented.of(track.comments, labels, stretch.times, stretch.span.tolist())
             comments = replace(comments, twins=twins_among(stretch.steps, stretch.features))
-            return cls(stretch, copies, [], comments, track.group, fold)
+            return cls(stretch, copies, [], comments, track.group, fold, drumless)
         targets = [
             hopeful_targets(track.labels, labels, part.times, unsure) for part in (stretch, *copies)
         ]
-        return cls(stretch, copies, targets, None, track.group, fold)
+        return cls(stretch, copies, targets, None, track.group, fold, drumless)
+
+    def taught(self, with_copies: bool) -> list[Taught]:
+        """The stretch with its targets, and if wanted, each copy with its own."""
+        own = list(map(Taught, (self.stretch, *self.copies), self.targets))
+        if not with_copies:
+            return own[:1]
+        kinds = self.targets[0].shape[2]
+        return own + [Taught(copy, _no_events(len(copy.times), kinds)) for copy in self.drumless]
 
     def believe(self, targets: np.ndarray) -> None:
         """Take these targets for the stretch, and carry them over to the copies by time."""
@@ -87,9 +101,8 @@ def targets_of(events: pd.DataFrame, labels: Sequence[str], times: np.ndarray) -
     A point lasts until the next event, and an event that starts inside another ends that one.
     """
     rest = len(labels)
-    targets = np.zeros((len(times), 2, rest + 1))
+    targets = _no_events(len(times), rest + 1)
     starts, inside = targets[:, 0], targets[:, 1]
-    inside[:, rest] = 1
     events = events[events["label"].isin(labels)].sort_values("start", kind="stable")
     onsets, sure = events["start"].to_numpy(), is_sure(events)
 
@@ -113,4 +126,10 @@ def targets_of(events: pd.DataFrame, labels: Sequence[str], times: np.ndarray) -
             following = (onsets > start) & (onsets < end + _NEAR)
             if not (following & sure).any():
                 mark(rest, end, certain and not following.any())
+    return targets
+
+
+def _no_events(candidates: int, kinds: int) -> np.ndarray:
+    targets = np.zeros((candidates, 2, kinds))
+    targets[:, 1, -1] = 1
     return targets

@@ -65,8 +65,7 @@ class Lesson:
             fold: [] for fold in sorted({e.fold for e in self.examples})
         }
         for example in self.examples:
-            own = list(map(Taught, (example.stretch, *example.copies), example.targets))
-            parts[example.fold] += own if all_copies or not example.comments else own[:1]
+            parts[example.fold] += example.taught(all_copies or not example.comments)
         work, folds = partial(_fit_without, recipe, parts, self.training.seed), list(parts)
         jobs, progress = self.training.jobs, self.training.progress
         results = each(work, folds, jobs=jobs, stage="Scorers", progress=progress)

@@ -55,7 +55,7 @@ class Stretch:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """A file's stretches, and for training the stretches of its altered copies.
+    """A file's stretches, and for training those of its altered and its drumless copies.
 
     `outro` is where that starts, in seconds, or NaN.
     """
@@ -65,11 +65,15 @@ class Recording:
     outro: float
     stretches: list[Stretch]
     variants: list[Stretch]
+    drumless: list[Stretch]
 
     def using(self, inputs: Inputs) -> "Recording":
         """The recording with these features and curves alone."""
-        stretches = [stretch.using(inputs) for stretch in self.stretches]
-        return replace(self, stretches=stretches, variants=[v.using(inputs) for v in self.variants])
+        stretches, variants, drumless = (
+            [stretch.using(inputs) for stretch in part]
+            for part in (self.stretches, self.variants, self.drumless)
+        )
+        return replace(self, stretches=stretches, variants=variants, drumless=drumless)
 
 
 def _columns(wanted: Sequence[str] | slice, names: np.ndarray) -> list[int] | slice:

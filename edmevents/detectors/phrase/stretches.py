@@ -6,9 +6,9 @@ goings are candidates, as are the bar lines beside a change, times lie on the be
 beat-matched set is cut at its blends.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -28,7 +28,7 @@ from edmevents.features.phrase.blends import blends
 from edmevents.features.phrase.mixes import track_changes
 from edmevents.features.phrase.outro import outro_start
 from edmevents.features.phrase.steps import Columns, Steps, steps_of
-from edmevents.features.phrase.variants import vary
+from edmevents.features.phrase.variants import vary, without_drums
 
 FEATURES = 2  # the version that new models learn from
 WIDTH = 711  # how many features there are to choose from
@@ -43,6 +43,8 @@ _SAME_CUT = 60  # seconds within which a blend and a jump in tempo are one chang
 _SILENCE = 1e-8  # -80 dB
 _NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
 
+_Alter = Callable[[Bands, "np.random.Generator"], tuple[Bands, np.ndarray]]
+
 
 def listen(path: Path) -> tuple[Bands, float]:
     """The one pass over a file's audio: its bands, and its length in seconds."""
@@ -50,18 +52,27 @@ def listen(path: Path) -> tuple[Bands, float]:
     return bands.analyse(sound), sound.seconds
 
 
-def read(path: Path, cache: Cache, variants: int = 0, version: int = FEATURES) -> Recording:
-    """The recording in `path`, with all features, and with this many altered copies."""
+def read(
+    path: Path, cache: Cache, variants: int = 0, version: int = FEATURES, drumless: int = 0
+) -> Recording:
+    """The recording in `path`, with all features, and with so many altered and drumless copies."""
     sound = _Sound(path, version)
     key = {"version": version, "code": _CODE}
+
+    def copies(name: str, count: int, alter: _Alter) -> list[Stretch]:
+        make = partial(sound.altered, count, alter)
+        return _unpacked(cache.get("phrase", path, key | {name: count}, make)) if count else []
+
     own = cache.get("phrase", path, key, sound.plain)
-    copies = []
-    if variants:
-        key |= {"n": variants}
-        copies = _unpacked(cache.get("phrase", path, key, lambda: sound.altered(variants)))
     pieces = tuple(Piece(*piece) for piece in own["grid"].tolist())
-    grid = BeatGrid(pieces) if pieces else None
-    return Recording(float(own["duration"]), grid, float(own["outro"]), _unpacked(own), copies)
+    return Recording(
+        float(own["duration"]),
+        BeatGrid(pieces) if pieces else None,
+        float(own["outro"]),
+        _unpacked(own),
+        copies("n", variants, vary),
+        copies("drumless", drumless, without_drums),
+    )
 
 
 class _Place(NamedTuple):
@@ -95,11 +106,15 @@ class _Sound:
         facts = {"duration": np.array(duration), "grid": grid, "outro": np.array(outro)}
         return _packed(stretches) | facts
 
-    def altered(self, count: int) -> Arrays:
+    def altered(self, count: int, alter: _Alter) -> Arrays:
         whole, _ = self._heard
-        rng = np.random.default_rng(len(whole))
-        copies = [self._varied(whole[place.frames], place, rng) for place in self._places * count]
-        return _packed([copy for copy in copies if copy and len(copy.steps)])
+        rng, copies = np.random.default_rng(len(whole)), []
+        for place in self._places * count:
+            varied, source = alter(whole[place.frames], rng)
+            if steps := _steps_with_pulse(varied):
+                in_part = source[np.round(steps.times * FPS).astype(int)]
+                copies.append(self._stretch(steps, in_part + place.frames.start / FPS, place))
+        return _packed([copy for copy in copies if len(copy.steps)])
 
     def _own(self, steps: Steps, place: _Place) -> Stretch:
         """The stretch as it is, with its candidates at their exact times."""
@@ -115,13 +130,6 @@ class _Sound:
         return replace(
             stretch, steps=stretch.steps[kept], times=exact[kept], features=stretch.features[kept]
         )
-
-    def _varied(self, part: Bands, place: _Place, rng: np.random.Generator) -> Stretch | None:
-        varied, source = vary(part, rng)
-        if (steps := _steps_with_pulse(varied)) is None:
-            return None
-        in_part = source[np.round(steps.times * FPS).astype(int)]
-        return self._stretch(steps, in_part + place.frames.start / FPS, place)
 
     def _stretch(self, steps: Steps, times: np.ndarray, place: _Place) -> Stretch:
         """From steps that lie at these times of the recording."""

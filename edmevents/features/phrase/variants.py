@@ -26,6 +26,22 @@ def vary(bands: Bands, rng: np.random.Generator) -> tuple[Bands, np.ndarray]:
     return Bands(power, varied.chroma, varied.ticks), source / FPS
 
 
+def without_drums(bands: Bands, rng: np.random.Generator) -> tuple[Bands, np.ndarray]:
+    """Like `vary`, but only held sounds are left, and soft attacks in the middle range.
+
+    That is ambient or film music, whose bass and level come and go with no drop.
+    """
+    from scipy.ndimage import grey_opening
+
+    varied, source = vary(bands, rng)
+    held = grey_opening(varied.power, (rng.integers(12, 40), 1))  # frames that a note must last
+    octaves = np.log2(CENTRES)
+    attacks = np.exp(-(((octaves - np.log2(700)) / 1.3) ** 2)) * rng.uniform(0.05, 0.6)
+    dull = 10 ** (np.interp(octaves, np.log2([500, 8000]), [0, -rng.uniform(5, 30)]) / 10)
+    power = (held + (varied.power - held) * attacks) * dull
+    return Bands(power.astype(np.float32), varied.chroma, varied.ticks), source
+
+
 def _arrangement(count: int, rng: np.random.Generator) -> np.ndarray:
     """The original's frames, in the order in which they play."""
     frames = np.arange(count)
