@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from edmevents.cache import Arrays
-from edmevents.learning.perceptron import sigmoid
+from edmevents.learning.perceptron import sigmoid, standardised
 
 _INSIDE_WEIGHT = 0.3  # neighbouring candidates say much the same about the section they are in
 _CENTRES_PER_TRACK, _MOST_CENTRES = 40, 800
@@ -39,8 +39,7 @@ class Points:
     @classmethod
     def of(cls, tracks: Sequence[np.ndarray], scaling: np.ndarray) -> Self:
         """From each track's features, and their mean and deviation in the training music."""
-        mean, deviation = scaling
-        places = [((own - mean) / deviation).clip(-4, 4) / len(mean) ** 0.5 for own in tracks]
+        places = [standardised(own, scaling) / scaling.shape[1] ** 0.5 for own in tracks]
         styles = np.array([own.mean(0) for own in places])
         styles /= np.linalg.norm(styles, axis=1, keepdims=True) + 1e-9
         track = np.repeat(np.arange(len(places)), [len(own) for own in places])
