@@ -103,6 +103,7 @@ def test_an_event_without_a_cue_is_no_negative(tracks, bundled):
     assert f(as_cues, tracks[:3]) >= f(bundled, tracks[:3]) - 0.03
     kept, lost = (scores(d, tracks[:3]).labels["drop"].recall for d in (as_cues, as_if_complete))
     assert lost < kept - 0.2
+    assert lost < 0.6
 
 
 def test_nor_is_it_when_training_anew(tracks):
