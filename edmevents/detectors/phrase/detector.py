@@ -22,6 +22,7 @@ from edmevents.detectors.phrase.decoding import (
 from edmevents.detectors.phrase.examples import Example
 from edmevents.detectors.phrase.fitting import Lesson
 from edmevents.detectors.phrase.recording import Inputs, Recording, Stretch
+from edmevents.detectors.phrase.remixing import remixes_of
 from edmevents.detectors.phrase.scorer import Recipe, Scorer, mean_scores
 from edmevents.detectors.protocol import State, Training
 from edmevents.errors import ModelError, UsageError, warn
@@ -43,6 +44,7 @@ class PhraseDetector:
         unsure: The chance with which an unsure label is taken for true; 0 leaves it unknown.
         network: Training steps of each convolutional network; 0 goes without.
         drumless: Copies of each training track without its drums, which hold no event.
+        remixes: Copies of each labelled track, in which builds, breaks and drops come and go.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
@@ -59,6 +61,7 @@ class PhraseDetector:
     unsure: float = 0.0
     network: int = 1500
     drumless: int = 0
+    remixes: int = 0
 
     version: int = field(init=False, default=stretches.FEATURES)
     inputs: Inputs = field(init=False, default_factory=Inputs)
@@ -72,8 +75,8 @@ class PhraseDetector:
     def __post_init__(self) -> None:
         if self.folds < 2 or self.steps < 1:
             raise UsageError("phrase needs folds >= 2 and steps >= 1")
-        if min(self.variants, self.trees, self.network, self.drumless) < 0:
-            raise UsageError("phrase needs variants, trees, network and drumless >= 0")
+        if min(self.variants, self.trees, self.network, self.drumless, self.remixes) < 0:
+            raise UsageError("phrase needs variants, trees, network, drumless and remixes >= 0")
         if not (self.unsure == 0 or 0.5 < self.unsure <= 1):
             raise UsageError(f"unsure is 0, or above 0.5 and up to 1, not {self.unsure:g}")
 
@@ -88,8 +91,7 @@ class PhraseDetector:
         self.inputs = Inputs()
         with threadpool_limits(1):
             examples = self._examples(tracks, training)
-            first = examples[0].stretch
-            names, curves = first.names.astype(str).tolist(), first.curve_names.astype(str).tolist()
+            names, curves = examples[0].stretch.inputs
             self.inputs = Inputs(names, curves if self.network else [])
             lesson = Lesson(examples, len(self.labels), training)
             lesson.learn(Recipe(self.steps, self.trees, self.network))
@@ -123,10 +125,13 @@ class PhraseDetector:
             warn("all training tracks are of one group, so the confidences will be too high")
             groups = [track.name for track in heard]
         folds = group_folds(groups, self.folds, training.seed)
+        remixes = remixes_of(list(heard), self.remixes, training)
         return [
-            Example.of(track, self.labels, stretch, recording, int(fold), self.unsure)
+            Example.of(
+                track, self.labels, part, recording, int(fold), self.unsure, remixes.get(track, ())
+            )
             for (track, recording), fold in zip(heard.items(), folds, strict=True)
-            for stretch in recording.stretches
+            for part in recording.stretches
         ]
 
     def listen(self, audio: Path, cache: Cache, with_copies: bool = False) -> Recording:

@@ -11,7 +11,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from edmevents.detectors.phrase.recording import Recording, Stretch
+from edmevents.detectors.phrase.recording import Recording, Remixed, Stretch
+from edmevents.detectors.phrase.remixing import as_table
 from edmevents.detectors.phrase.scorer import Taught
 from edmevents.events import Track, is_sure
 from edmevents.features.phrase.repetition import twins_among
@@ -28,7 +29,7 @@ class Example:
     Attributes:
         targets: Those of the stretch, then those of each copy. Comments leave them to be found.
         comments: None where experts labelled the track.
-        drumless: Copies that are taken to hold no event.
+        extra: Copies with targets of their own: those without drums, and remixes.
     """
 
     stretch: Stretch
@@ -37,7 +38,7 @@ class Example:
     comments: Commented | None
     group: str
     fold: int
-    drumless: list[Stretch]
+    extra: list[Taught]
 
     @classmethod
     def of(
@@ -48,28 +49,35 @@ class Example:
         recording: Recording,
         fold: int,
         unsure: float = 0.0,
+        remixes: Sequence[Remixed] = (),
     ) -> Self:
         """The example of one of a track's stretches. `unsure` is as in `hopeful_targets`."""
-        copies, drumless = (
-            [copy for copy in part if copy.core[0] == stretch.core[0]]
-            for part in (recording.variants, recording.drumless)
-        )
+
+        def is_own(copy: Stretch) -> bool:
+            return bool(copy.core[0] == stretch.core[0])
+
+        copies = list(filter(is_own, recording.variants))
+        extra = [
+            Taught(copy, _no_events(len(copy.times), len(labels) + 1))
+            for copy in filter(is_own, recording.drumless)
+        ]
         if track.labels is None:
             comments = Commented.of(track.comments, labels, stretch.times, stretch.span.tolist())
             comments = replace(comments, twins=twins_among(stretch.steps, stretch.features))
-            return cls(stretch, copies, [], comments, track.group, fold, drumless)
+            return cls(stretch, copies, [], comments, track.group, fold, extra)
         targets = [
             hopeful_targets(track.labels, labels, part.times, unsure) for part in (stretch, *copies)
         ]
-        return cls(stretch, copies, targets, None, track.group, fold, drumless)
+        for copy, events in remixes:
+            if is_own(copy):
+                own = hopeful_targets(as_table(events), labels, copy.times, unsure)
+                extra.append(Taught(copy.using(stretch.inputs), own))
+        return cls(stretch, copies, targets, None, track.group, fold, extra)
 
     def taught(self, with_copies: bool) -> list[Taught]:
         """The stretch with its targets, and if wanted, each copy with its own."""
         own = list(map(Taught, (self.stretch, *self.copies), self.targets))
-        if not with_copies:
-            return own[:1]
-        kinds = self.targets[0].shape[2]
-        return own + [Taught(copy, _no_events(len(copy.times), kinds)) for copy in self.drumless]
+        return own + self.extra if with_copies else own[:1]
 
     def believe(self, targets: np.ndarray) -> None:
         """Take these targets for the stretch, and carry them over to the copies by time."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from edmevents.beatgrid import BeatGrid
 from edmevents.errors import ModelError
+from edmevents.features.phrase.remixes import Event
 
 
 class Inputs(NamedTuple):
@@ -41,6 +42,11 @@ class Stretch:
     span: np.ndarray
     core: np.ndarray
 
+    @property
+    def inputs(self) -> Inputs:
+        """The names of its features and curves."""
+        return Inputs(self.names.astype(str).tolist(), self.curve_names.astype(str).tolist())
+
     def using(self, inputs: Inputs) -> "Stretch":
         """The stretch with these features and curves alone, in this order."""
         features, curves = map(_columns, inputs, (self.names, self.curve_names))
@@ -51,6 +57,13 @@ class Stretch:
             curves=np.ascontiguousarray(self.curves[:, curves]),
             curve_names=self.curve_names[curves],
         )
+
+
+class Remixed(NamedTuple):
+    """A remix of a labelled stretch, and the events that it holds."""
+
+    stretch: Stretch
+    events: list[Event]
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,27 +6,26 @@ goings are candidates, as are the bar lines beside a change, times lie on the be
 beat-matched set is cut at its blends.
 """
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
-from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from edmevents import audio
-from edmevents.beatgrid import BeatGrid, Piece
+from edmevents.beatgrid import BEATS_PER_BAR, BeatGrid, Piece
 from edmevents.cache import Arrays, Cache
-from edmevents.detectors.phrase.recording import Recording, Stretch
+from edmevents.detectors.phrase.layout import Place, is_audible, places_in
+from edmevents.detectors.phrase.recording import Recording, Remixed, Stretch
 from edmevents.features import bands
 from edmevents.features.bands import FPS, Bands
 from edmevents.features.beat import find_grid, on_beats
 from edmevents.features.phrase import context
 from edmevents.features.phrase.bars import bar_places
-from edmevents.features.phrase.blends import blends
-from edmevents.features.phrase.mixes import track_changes
 from edmevents.features.phrase.outro import outro_start
+from edmevents.features.phrase.remixes import Event, remix
 from edmevents.features.phrase.steps import Columns, Steps, steps_of
 from edmevents.features.phrase.variants import vary, without_drums
 
@@ -35,12 +34,6 @@ WIDTH = 711  # how many features there are to choose from
 WIDTH_1 = 446  # a model of version 1 names none, and uses the first so many
 
 _CODE = 2  # raise it with any change to what is cached
-_SHORTEST = 8  # seconds
-_WHOLE = 600  # seconds; a longer recording is taken for a mix, and heard in stretches
-_SET = 900  # seconds; in a shorter one, what seems a blend is likelier a long track's new theme
-_CORE, _MARGIN = 120, 90  # seconds that a stretch speaks for, and that it hears on either side
-_SAME_CUT = 60  # seconds within which a blend and a jump in tempo are one change of track
-_SILENCE = 1e-8  # -80 dB
 _NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
 
 _Alter = Callable[[Bands, "np.random.Generator"], tuple[Bands, np.ndarray]]
@@ -75,12 +68,14 @@ def read(
     )
 
 
-class _Place(NamedTuple):
-    """Where a stretch lies: as in `Stretch`, and the frames of it that sound."""
-
-    span: np.ndarray
-    core: np.ndarray
-    frames: slice
+def remixed(path: Path, cache: Cache, count: int, events: list[Event]) -> list[Remixed]:
+    """So many remixes of each stretch of the recording in `path`, which has these events."""
+    key = {"version": FEATURES, "code": _CODE, "remixes": count, "events": events}
+    arrays = cache.get("phrase", path, key, partial(_Sound(path, FEATURES).remixed, count, events))
+    return [
+        Remixed(stretch, [Event(*row) for row in json.loads(arrays[f"events{number}"].item())])
+        for number, stretch in enumerate(_unpacked(arrays))
+    ]
 
 
 @dataclass
@@ -112,11 +107,36 @@ class _Sound:
         for place in self._places * count:
             varied, source = alter(whole[place.frames], rng)
             if steps := _steps_with_pulse(varied):
-                in_part = source[np.round(steps.times * FPS).astype(int)]
+                in_part = _looked_up(source, steps.times)
                 copies.append(self._stretch(steps, in_part + place.frames.start / FPS, place))
         return _packed([copy for copy in copies if len(copy.steps)])
 
-    def _own(self, steps: Steps, place: _Place) -> Stretch:
+    def remixed(self, count: int, events: list[Event]) -> Arrays:
+        rng = np.random.default_rng([len(self._heard[0]), 1])
+        made = [self._remix(place, events, rng) for place in self._places * count]
+        kept = [copy for copy in made if copy and len(copy.stretch.steps)]
+        tables = {f"events{n}": np.array(json.dumps(copy.events)) for n, copy in enumerate(kept)}
+        return _packed([copy.stretch for copy in kept]) | tables
+
+    def _remix(
+        self, place: Place, events: list[Event], rng: "np.random.Generator"
+    ) -> Remixed | None:
+        """An altered copy of a remix, whose times are its own."""
+        start, stop = place.frames.start / FPS, place.frames.stop / FPS
+        own = [e.moved(lambda time: time - start) for e in events if start <= e.start < stop]
+        if not self._grid or not any(event.sure for event in own):
+            return None
+        eighths = np.diff(self._grid.position(np.linspace(start, stop, 9)))  # in beats
+        bar = BEATS_PER_BAR * (stop - start) / 8 / float(np.median(eighths))
+        mixed = remix(self._heard[0][place.frames], own, bar, rng)
+        varied, source = vary(mixed.bands, rng)
+        if not is_audible(varied) or not (steps := _steps_with_pulse(varied)):
+            return None
+        in_remix = _looked_up(source, steps.times)
+        stretch = self._stretch(steps, _looked_up(mixed.source, in_remix) + start, place)
+        return Remixed(replace(stretch, times=in_remix[stretch.steps]), mixed.events)
+
+    def _own(self, steps: Steps, place: Place) -> Stretch:
         """The stretch as it is, with its candidates at their exact times."""
         whole, start = self._heard[0], place.frames.start / FPS
         stretch = self._stretch(steps, steps.times + start, place)
@@ -131,7 +151,7 @@ class _Sound:
             stretch, steps=stretch.steps[kept], times=exact[kept], features=stretch.features[kept]
         )
 
-    def _stretch(self, steps: Steps, times: np.ndarray, place: _Place) -> Stretch:
+    def _stretch(self, steps: Steps, times: np.ndarray, place: Place) -> Stretch:
         """From steps that lie at these times of the recording."""
         current = self.version > 1
         places = bar_places(self._grid if current else None, times)
@@ -148,45 +168,13 @@ class _Sound:
         return find_grid(self._heard[0])
 
     @cached_property
-    def _places(self) -> list[_Place]:
-        whole, _ = self._heard
-        places = [_Place(*laid, _sounding(whole, laid[0])) for laid in _layout(self._cuts())]
-        return [place for place in places if _is_audible(whole[place.frames])]
-
-    def _cuts(self) -> list[float]:
-        """The recording's start, the changes of track in it if it is a mix, and its end."""
-        whole, _ = self._heard
-        duration = len(whole) / FPS
-        if duration <= _WHOLE:
-            return [0, duration]
-        jumps = track_changes(whole)
-        is_set = self.version > 1 and duration > _SET
-        blended = blends(whole, self._grid) if is_set and self._grid else []
-        others = [cut for cut in blended if all(abs(cut - jump) > _SAME_CUT for jump in jumps)]
-        return [0, *sorted(jumps + others), duration]
+    def _places(self) -> list[Place]:
+        return places_in(self._heard[0], self._grid if self.version > 1 else None)
 
 
-def _layout(cuts: list[float]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The span and core of each stretch between these cuts."""
-    for start, stop in pairwise(cuts):
-        count = 1 if stop - start <= _WHOLE else round((stop - start) / _CORE)
-        for first, last in pairwise(np.linspace(start, stop, count + 1)):
-            yield np.clip([first - _MARGIN, last + _MARGIN], start, stop), np.array([first, last])
-
-
-def _sounding(whole: Bands, span: np.ndarray) -> slice:
-    """Its frames, less a long silence at either end, which would skew what counts as loud."""
-    first, last = np.round(span * FPS).astype(int)
-    power = whole.power[first:last].sum(1)
-    start, stop = first + np.flatnonzero(power >= 1e-7 * power.max())[[0, -1]]
-    longest = 10 * FPS
-    return slice(
-        start if start - first > longest else first, stop if last - stop > longest else last
-    )
-
-
-def _is_audible(part: Bands) -> bool:
-    return len(part) >= _SHORTEST * FPS and bool(part.power.sum(1).mean() >= _SILENCE)
+def _looked_up(source: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """These times of a copy in its original, given the `source` of each of its frames."""
+    return source[np.round(times * FPS).astype(int)]
 
 
 def _steps_with_pulse(part: Bands) -> Steps | None:

@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,11 +19,13 @@ from edmevents.corpus.synth import RATE, synth_track
 from edmevents.detectors.model import BUNDLED
 from edmevents.detectors.phrase import stretches
 from edmevents.detectors.phrase.decoding import best_threshold
-from edmevents.detectors.phrase.examples import hopeful_targets
+from edmevents.detectors.phrase.examples import Example, hopeful_targets
+from edmevents.detectors.phrase.remixing import remixes_of
 from edmevents.detectors.phrase.scorer import Recipe, Scorer, Taught
+from edmevents.detectors.protocol import Training
 from edmevents.errors import ModelError
 from edmevents.evaluation import StartWithin, score
-from edmevents.events import event_table
+from edmevents.events import EDM_LABELS, Track, event_table
 from edmevents.features import bands
 from edmevents.features.beat import find_grid, grid_of
 from edmevents.features.phrase.blends import blends
@@ -93,6 +96,26 @@ def test_a_long_club_track_is_not_cut_at_a_new_theme(data):
     for one, other in pairwise(recording.stretches):
         assert one.span[1] > other.span[0] + 60
     assert all((np.diff(stretch.times) > 0).all() for stretch in recording.stretches)
+
+
+def test_remixes_and_drumless_copies_are_taught_with_targets_of_their_own(tmp_path):
+    samples, labels = synth_track(0, club="techno")
+    soundfile.write(tmp_path / "a.wav", samples, RATE)
+    track, cache = Track("a", tmp_path / "a.wav", labels), Cache(tmp_path / "cache")
+    recording = stretches.read(track.audio, cache, drumless=1)
+    remixes = remixes_of([track], 3, Training(cache=cache))[track]
+    example = Example.of(track, EDM_LABELS, recording.stretches[0], recording, 0, remixes=remixes)
+    _, *extra = example.taught(with_copies=True)
+    assert len(extra) == 4 and not extra[0].targets[:, 0].any()
+    for (copy, events), (_, targets) in zip(remixes, extra[1:], strict=True):
+        heard = [e.label for e in events if copy.times[0] - 1 < e.start < copy.times[-1] + 1]
+        starts = [heard.count(label) for label in EDM_LABELS]  # a copy may be cropped
+        assert np.nansum(targets[:, 0, :-1], 0).tolist() == starts
+    assert len({len(remix.events) for remix in remixes}) > 1
+
+    corrected, cued = replace(track, labels=labels[:-1]), replace(track, partial=True)
+    again = remixes_of([corrected, cued], 3, Training(cache=cache))
+    assert again[corrected][0].events != remixes[0].events and cued not in again
 
 
 def test_an_unsure_label_can_be_taken_for_likely():
