@@ -108,8 +108,9 @@ def test_remixes_and_drumless_copies_are_taught_with_targets_of_their_own(tmp_pa
     _, *extra = example.taught(with_copies=True)
     assert len(extra) == 4 and not extra[0].targets[:, 0].any()
     for (copy, events), (_, targets) in zip(remixes, extra[1:], strict=True):
-        heard = [e.label for e in events if copy.times[0] - 1 < e.start < copy.times[-1] + 1]
-        starts = [heard.count(label) for label in EDM_LABELS]  # a copy may be cropped
+        first, last = copy.times[0] - 1, copy.times[-1] + 1  # a copy may be cropped
+        heard = [event.label for event in events if event.sure and first < event.start < last]
+        starts = [heard.count(label) for label in EDM_LABELS]
         assert np.nansum(targets[:, 0, :-1], 0).tolist() == starts
     assert len({len(remix.events) for remix in remixes}) > 1
 
