@@ -22,7 +22,6 @@ from edmevents.learning.folds import group_folds
 from experiments.common import CORPUS, GROUPS, REFERENCE, ROOT, TRACKS, report
 from experiments.unheard import CACHE
 
-SETTINGS = {"steps": 1000, "network": 600}  # no trees and no copies, to save time
 LAGS = (5, 20)
 DURATIONS = read_manifest(CORPUS).set_index("track")["duration"].astype(float)
 
@@ -33,7 +32,7 @@ def scores(name, strategy, tracks=TRACKS):
     for fold in range(5):
         path = ROOT / "runs" / "atc" / f"{name}, fold {fold}.csv"
         if not path.exists():
-            detector = make_detector("phrase", "quick", SETTINGS)
+            detector = make_detector("phrase")
             train = [track for track, own in zip(tracks, folds, strict=True) if own != fold]
             fit_detector(detector, train, Training(strategy, cache=CACHE))
             test = [track for track in tracks if track not in train]
@@ -86,8 +85,8 @@ def listeners(lag):
     def simulated(track, rng):
         return simulate_comments(track.labels, DURATIONS[track.name], rng, lag=lag)
 
-    detector, training = make_detector("phrase", "quick", SETTINGS), Training("ATC", cache=CACHE)
-    info = fit_detector(detector, with_comments(simulated), training)
+    training = Training("ATC", cache=CACHE)
+    info = fit_detector(make_detector("phrase"), with_comments(simulated), training)
     return {"true_lag": true_lag(lag)} | {f"found_{n}": info["found"][n] for n in ("lag", "stray")}
 
 

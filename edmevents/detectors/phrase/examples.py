@@ -74,10 +74,9 @@ class Example:
                 extra.append(Taught(copy.using(stretch.inputs), own))
         return cls(stretch, copies, targets, None, track.group, fold, extra)
 
-    def taught(self, with_copies: bool) -> list[Taught]:
-        """The stretch with its targets, and if wanted, each copy with its own."""
-        own = list(map(Taught, (self.stretch, *self.copies), self.targets))
-        return own + self.extra if with_copies else own[:1]
+    def taught(self) -> list[Taught]:
+        """The stretch and each of its copies, with their targets."""
+        return [*map(Taught, (self.stretch, *self.copies), self.targets), *self.extra]
 
     def believe(self, targets: np.ndarray) -> None:
         """Take these targets for the stretch, and carry them over to the copies by time."""

@@ -2,7 +2,8 @@
 
 The scorers are fitted fold by fold, so that the grammar learns from scores of artists that they
 never saw, and its probabilities hold for new tracks. Labels need one such pass. Comments need
-several, each of which ends with a better guess at the events that they are about.
+several, each of which ends with a better guess at the events that they are about. Every pass takes
+the altered copies too: without them, the guesses soon stop improving.
 """
 
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ from edmevents.parallel import each
 
 CERTAIN = 30.0  # log odds
 _PASSES = 3  # cheap passes over comments, before the last one
-_CHEAP_STEPS, _CHEAP_NETWORK = 500, 300  # their steps of training
+_CHEAP_STEPS = 500  # their steps of training
 
 
 class Lesson:
@@ -44,12 +45,12 @@ class Lesson:
             guessed, self.listeners = first_guess(self.examples, self.training.seed)
             for example, targets in guessed.items():
                 example.believe(targets)
-            cheap = Recipe(_CHEAP_STEPS, network=min(recipe.network, _CHEAP_NETWORK))
+            cheap = Recipe(_CHEAP_STEPS, network=min(recipe.network, _CHEAP_STEPS))
             for _ in range(_PASSES):
-                self._fit_scorers(cheap, all_copies=False)
+                self._fit_scorers(cheap)
                 self._fit_grammar()
                 self._guess_again()
-        self._fit_scorers(recipe, all_copies=True)
+        self._fit_scorers(recipe)
         self._fit_grammar()
 
     def held_out_events(self) -> list[Found]:
@@ -60,12 +61,12 @@ class Lesson:
             for event in decode(example.stretch, scores, self.grammar)
         ]
 
-    def _fit_scorers(self, recipe: Recipe, all_copies: bool) -> None:
+    def _fit_scorers(self, recipe: Recipe) -> None:
         parts: dict[int, list[Taught]] = {
             fold: [] for fold in sorted({e.fold for e in self.examples})
         }
         for example in self.examples:
-            parts[example.fold] += example.taught(all_copies or not example.comments)
+            parts[example.fold] += example.taught()
         work, folds = partial(_fit_without, recipe, parts, self.training.seed), list(parts)
         jobs, progress = self.training.jobs, self.training.progress
         results = each(work, folds, jobs=jobs, stage="Scorers", progress=progress)

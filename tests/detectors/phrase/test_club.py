@@ -105,7 +105,7 @@ def test_remixes_and_drumless_copies_are_taught_with_targets_of_their_own(tmp_pa
     recording = stretches.read(track.audio, cache, drumless=1)
     remixes = remixes_of([track], 3, Training(cache=cache))[track]
     example = Example.of(track, EDM_LABELS, recording.stretches[0], recording, 0, remixes=remixes)
-    _, *extra = example.taught(with_copies=True)
+    _, *extra = example.taught()
     assert len(extra) == 4 and not extra[0].targets[:, 0].any()
     for (copy, events), (_, targets) in zip(remixes, extra[1:], strict=True):
         first, last = copy.times[0] - 1, copy.times[-1] + 1  # a copy may be cropped
