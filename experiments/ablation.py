@@ -28,7 +28,8 @@ from edmevents.learning.grammar import Grammar
 from experiments.club import CACHE, PARTS, REFERENCE, TRACKS, scored
 from experiments.common import ROOT, report
 
-LIGHT = {"variants": 6, "steps": 1500, "network": 1000, "trees": 0}  # to save time
+LIGHT = {"variants": 6, "remixes": 6, "steps": 1500, "network": 1500, "trees": 0}  # to save time
+SHAPES = r"relative\.|kind\.|approach\."  # features that stand in for what the network finds itself
 
 
 def without_features(pattern):
@@ -59,13 +60,14 @@ def without_grammar():
 ROWS = {
     "nothing": (nullcontext(), {}),
     "kick": (without_features(r"kick\.|presence\."), {}),
-    "relative": (without_features(r"relative\.|kind\."), {}),
-    "approach": (without_features(r"approach\."), {}),
+    "scale and approach": (without_features(SHAPES), {}),
     "unsure": (nullcontext(), {"unsure": 0.0}),
-    "copies": (nullcontext(), {"variants": 0}),
+    "remixes": (nullcontext(), {"remixes": 0}),
+    "remixes and copies": (nullcontext(), {"remixes": 0, "variants": 0}),
     "drumless": (nullcontext(), {"drumless": 0}),
     "grammar": (without_grammar(), {}),
     "network": (nullcontext(), {"network": 0}),
+    "network, scale and approach": (without_features(SHAPES), {"network": 0}),
     "grid": (without_features(r"grid\."), {}),
     "nothing, with trees": (nullcontext(), {"trees": 120}),
 }

@@ -49,8 +49,14 @@ class PhraseDetector:
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "quick": {"variants": 0, "folds": 3, "steps": 500, "trees": 0, "network": 0},
-        # The bundled model's.
-        "club": {"variants": 12, "steps": 2500, "network": 2500, "drumless": 1, "unsure": 0.8},
+        "club": {  # the bundled model's
+            "variants": 12,
+            "drumless": 1,
+            "remixes": 12,
+            "steps": 2500,
+            "network": 4000,
+            "unsure": 0.8,
+        },
     }
     strategies: ClassVar[tuple[str, ...]] = ("EL", "ATC")
 

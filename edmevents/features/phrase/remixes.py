@@ -18,7 +18,7 @@ _SAME = 1.0  # seconds between the end of an event and the start of one that fol
 _FULL = 0.4  # the least share of the loud parts' bass and level in each bar of a main section
 _FORMS = ((4, 0), (8, 0), (16, 0), (0, 4), (0, 8), (4, 4), (8, 8))  # bars of break and of build
 # The chance of each change, where there is room for it.
-_BUILD, _REST, _FILL, _CUT, _TRIM = 0.5, 0.35, 0.4, 0.25, 0.15
+_BUILD, _REST, _FILL, _CUT, _TRIM = 0.55, 0.5, 0.5, 0.25, 0.15
 
 
 class Event(NamedTuple):
