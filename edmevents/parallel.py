@@ -1,15 +1,23 @@
 """One function over many inputs, in processes, so that one bad input never ends a batch."""
 
+import mmap
+import pickle
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar
 
 from edmevents.errors import EdmEventsError, EdmEventsWarning, UsageError, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
+
+_ALIGNMENT = 64  # bytes
 
 Progress = Callable[[str, int, int], None]
 """Called with the name of a stage, its steps done and its steps in all."""
@@ -68,6 +76,34 @@ def each(
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the work it cancels
             outcomes.close()
+
+
+@contextmanager
+def shared(value: T, jobs: int) -> Iterator[Callable[[], T]]:
+    """A small function that gives workers `value`, whose arrays they read from one mapped file.
+
+    Sent as it is, a value of many small arrays would be copied several times for each item.
+    """
+    if worker_count(jobs) == 1:
+        yield lambda: value
+        return
+    buffers: list[pickle.PickleBuffer] = []
+    frame, places = pickle.dumps(value, 5, buffer_callback=buffers.append), []
+    with TemporaryDirectory(prefix="edmevents-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "arrays")
+        with path.open("wb") as file:
+            for buffer in buffers:
+                places.append(slice(file.tell(), file.tell() + buffer.raw().nbytes))
+                file.write(buffer.raw())
+                file.write(bytes(-file.tell() % _ALIGNMENT))
+            file.write(bytes(1))  # an empty file cannot be mapped
+        yield partial(_mapped, frame, path, places)
+
+
+def _mapped(frame: bytes, path: Path, places: list[slice]) -> Any:
+    with path.open("rb") as file:
+        block = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+    return pickle.loads(frame, buffers=[block[place] for place in places])
 
 
 def _leave_ctrl_c() -> None:

@@ -40,7 +40,9 @@ def scaling_of(inputs: np.ndarray) -> np.ndarray:
 def standardised(inputs: np.ndarray, scaling: np.ndarray) -> np.ndarray:
     """In deviations from the mean, up to four."""
     mean, deviation = scaling
-    return ((inputs - mean) / deviation).clip(-4, 4).astype(np.float32, copy=False)
+    scaled = inputs - mean  # the one copy, as the inputs may fill much of the memory
+    scaled /= deviation
+    return scaled.clip(-4, 4, out=scaled).astype(np.float32, copy=False)
 
 
 def affine(inputs: np.ndarray, layer: np.ndarray) -> np.ndarray:

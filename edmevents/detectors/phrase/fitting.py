@@ -6,7 +6,7 @@ several, each of which ends with a better guess at the events that they are abou
 the altered copies too: without them, the guesses soon stop improving.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -19,7 +19,7 @@ from edmevents.detectors.phrase.scorer import Recipe, Scorer, Taught
 from edmevents.detectors.protocol import Training
 from edmevents.learning.grammar import Evidence, Grammar, Posterior
 from edmevents.learning.listeners import Listeners
-from edmevents.parallel import each
+from edmevents.parallel import each, shared
 
 CERTAIN = 30.0  # log odds
 _PASSES = 3  # cheap passes over comments, before the last one
@@ -67,13 +67,14 @@ class Lesson:
         }
         for example in self.examples:
             parts[example.fold] += example.taught()
-        work, folds = partial(_fit_without, recipe, parts, self.training.seed), list(parts)
-        jobs, progress = self.training.jobs, self.training.progress
-        results = each(work, folds, jobs=jobs, stage="Scorers", progress=progress)
-        for fold, scorer in zip(folds, results, strict=True):
-            if not isinstance(scorer, Scorer):
-                raise scorer
-            self.scorers[fold] = scorer
+        folds, jobs, progress = list(parts), self.training.jobs, self.training.progress
+        with shared(parts, jobs) as fetch:
+            work = partial(_fit_without, recipe, fetch, self.training.seed)
+            results = each(work, folds, jobs=jobs, stage="Scorers", progress=progress)
+            for fold, scorer in zip(folds, results, strict=True):
+                if not isinstance(scorer, Scorer):
+                    raise scorer
+                self.scorers[fold] = scorer
         self._scores = {e: self.scorers[e.fold].predict(e.stretch) for e in self.examples}
 
     def _fit_grammar(self) -> None:
@@ -106,10 +107,13 @@ class Lesson:
         return told
 
 
-def _fit_without(recipe: Recipe, parts: dict[int, list[Taught]], seed: int, fold: int) -> Scorer:
+def _fit_without(
+    recipe: Recipe, fetch: Callable[[], dict[int, list[Taught]]], seed: int, fold: int
+) -> Scorer:
     """A scorer of the other folds; of this one if there is only one fold."""
     import sklearn.ensemble  # noqa: F401 (its threads can be limited only once it is loaded)
 
+    parts = fetch()
     others = [part for other, own in parts.items() if other != fold for part in own]
     with threadpool_limits(1):  # sums in one order: the same model with any number of jobs
         return Scorer.fit(others or parts[fold], recipe, seed * 1000 + fold * 100)
