@@ -28,8 +28,7 @@ from edmevents.learning.grammar import Grammar
 from experiments.club import CACHE, PARTS, REFERENCE, TRACKS, scored
 from experiments.common import ROOT, report
 
-LIGHT = {"variants": 6, "remixes": 6, "steps": 1500, "network": 1500, "trees": 0}  # to save time
-SCALE_AND_APPROACH = r"relative\.|kind\.|approach\."
+LIGHT = {"variants": 6, "remixes": 6, "steps": 1500, "network": 1500, "trees": 0, "final": 0}
 
 
 def without_features(pattern):
@@ -60,14 +59,12 @@ def without_grammar():
 ROWS = {
     "nothing": (nullcontext(), {}),
     "kick": (without_features(r"kick\.|presence\."), {}),
-    "scale and approach": (without_features(SCALE_AND_APPROACH), {}),
     "unsure": (nullcontext(), {"unsure": 0.0}),
     "remixes": (nullcontext(), {"remixes": 0}),
     "remixes and copies": (nullcontext(), {"remixes": 0, "variants": 0}),
     "drumless": (nullcontext(), {"drumless": 0}),
     "grammar": (without_grammar(), {}),
     "network": (nullcontext(), {"network": 0}),
-    "network, scale and approach": (without_features(SCALE_AND_APPROACH), {"network": 0}),
     "grid": (without_features(r"grid\."), {}),
     "nothing, with trees": (nullcontext(), {"trees": 120}),
 }

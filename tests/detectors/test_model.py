@@ -102,6 +102,7 @@ def test_a_damaged_file_loads_unchanged_or_gives_our_error(stored, altered, plac
         (("phrase", None, {"tree": 1}), "Did you mean 'trees'"),
         (("phrase", None, {"trees": "many"}), "a value like 120"),
         (("phrase", None, {"folds": 1}), "folds >= 2"),
+        (("phrase", None, {"final": -1}), "final >= 0"),
     ],
 )
 def test_a_mistyped_name_or_setting_is_explained(arguments, cause):

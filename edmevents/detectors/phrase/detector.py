@@ -45,6 +45,8 @@ class PhraseDetector:
         network: Training steps of each convolutional network; 0 goes without.
         drumless: Copies of each training track without its drums, which hold no event.
         remixes: Copies of each labelled track, in which builds, breaks and drops come and go.
+        final: Scorers that learn from all tracks. If there are any, those of the folds only teach
+            the grammar.
     """
 
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {
@@ -56,6 +58,7 @@ class PhraseDetector:
             "steps": 2500,
             "network": 4000,
             "unsure": 0.8,
+            "final": 3,
         },
     }
     strategies: ClassVar[tuple[str, ...]] = ("EL", "ATC")
@@ -68,6 +71,7 @@ class PhraseDetector:
     network: int = 1500
     drumless: int = 0
     remixes: int = 0
+    final: int = 0
 
     version: int = field(init=False, default=stretches.FEATURES)
     inputs: Inputs = field(init=False, default_factory=Inputs)
@@ -81,8 +85,9 @@ class PhraseDetector:
     def __post_init__(self) -> None:
         if self.folds < 2 or self.steps < 1:
             raise UsageError("phrase needs folds >= 2 and steps >= 1")
-        if min(self.variants, self.trees, self.network, self.drumless, self.remixes) < 0:
-            raise UsageError("phrase needs variants, trees, network, drumless and remixes >= 0")
+        for name in ("variants", "trees", "network", "drumless", "remixes", "final"):
+            if getattr(self, name) < 0:
+                raise UsageError(f"phrase needs {name} >= 0")
         if not (self.unsure == 0 or 0.5 < self.unsure <= 1):
             raise UsageError(f"unsure is 0, or above 0.5 and up to 1, not {self.unsure:g}")
 
@@ -100,9 +105,9 @@ class PhraseDetector:
             names, curves = examples[0].stretch.inputs
             self.inputs = Inputs(names, curves if self.network else [])
             lesson = Lesson(examples, len(self.labels), training)
-            lesson.learn(Recipe(self.steps, self.trees, self.network))
+            lesson.learn(Recipe(self.steps, self.trees, self.network), self.final)
             found = lesson.held_out_events()
-        self.scorers, self.grammar = list(lesson.scorers.values()), lesson.grammar
+        self.scorers, self.grammar = lesson.final or list(lesson.scorers.values()), lesson.grammar
         self.thresholds = np.array(
             [self._threshold(kind, found, tracks) for kind in range(len(self.labels))]
         )

@@ -27,20 +27,24 @@ _CHEAP_STEPS = 500  # their steps of training
 
 
 class Lesson:
-    """One training: the examples, and what has been learned from them so far."""
+    """One training: the examples, and what has been learned from them so far.
+
+    `scorers` has one for each fold, which never saw that fold. Those in `final` saw all.
+    """
 
     def __init__(self, examples: Sequence[Example], labels: int, training: Training) -> None:
         self.examples = examples
         self.training = training
         self.scorers: dict[int, Scorer] = {}
+        self.final: list[Scorer] = []
         self.grammar = Grammar.general(labels + 1)
         self.listeners: Listeners | None = None
         self._scores: dict[Example, np.ndarray] = {}
         self._expert = [example for example in examples if example.comments is None]
         self._weak = [example for example in examples if example.comments]
 
-    def learn(self, recipe: Recipe) -> None:
-        """Train, with final scorers that are made by this recipe."""
+    def learn(self, recipe: Recipe, final: int) -> None:
+        """Train. The last pass makes its scorers by this recipe, and so many `final` ones too."""
         if self._weak:
             guessed, self.listeners = first_guess(self.examples, self.training.seed)
             for example, targets in guessed.items():
@@ -50,7 +54,7 @@ class Lesson:
                 self._fit_scorers(cheap)
                 self._fit_grammar()
                 self._guess_again()
-        self._fit_scorers(recipe)
+        self._fit_scorers(recipe, final)
         self._fit_grammar()
 
     def held_out_events(self) -> list[Found]:
@@ -61,13 +65,14 @@ class Lesson:
             for event in decode(example.stretch, scores, self.grammar)
         ]
 
-    def _fit_scorers(self, recipe: Recipe) -> None:
+    def _fit_scorers(self, recipe: Recipe, final: int = 0) -> None:
         parts: dict[int, list[Taught]] = {
             fold: [] for fold in sorted({e.fold for e in self.examples})
         }
         for example in self.examples:
             parts[example.fold] += example.taught()
-        folds, jobs, progress = list(parts), self.training.jobs, self.training.progress
+        empty = [max(parts) + 1 + number for number in range(final)]  # folds that hold no track
+        folds, jobs, progress = [*parts, *empty], self.training.jobs, self.training.progress
         with shared(parts, jobs) as fetch:
             work = partial(_fit_without, recipe, fetch, self.training.seed)
             results = each(work, folds, jobs=jobs, stage="Scorers", progress=progress)
@@ -75,6 +80,7 @@ class Lesson:
                 if not isinstance(scorer, Scorer):
                     raise scorer
                 self.scorers[fold] = scorer
+        self.final = [self.scorers.pop(fold) for fold in empty]
         self._scores = {e: self.scorers[e.fold].predict(e.stretch) for e in self.examples}
 
     def _fit_grammar(self) -> None:

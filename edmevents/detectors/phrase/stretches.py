@@ -30,10 +30,10 @@ from edmevents.features.phrase.steps import Columns, Steps, steps_of
 from edmevents.features.phrase.variants import vary, without_drums
 
 FEATURES = 2  # the version that new models learn from
-WIDTH = 711  # how many features there are to choose from
+WIDTH = 644  # how many features there are to choose from
 WIDTH_1 = 446  # a model of version 1 names none, and uses the first so many
 
-_CODE = 2  # raise it with any change to what is cached
+_CODE = 3  # raise it with any change to what is cached
 _NO_PULSE = 0.16  # a minute of speech or noise stays below 0.1; dance music lies above 0.3
 
 _Alter = Callable[[Bands, "np.random.Generator"], tuple[Bands, np.ndarray]]

@@ -9,8 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from edmevents.features.phrase import candidates
-from edmevents.features.phrase.approach import approach
-from edmevents.features.phrase.character import character
 from edmevents.features.phrase.course import course
 from edmevents.features.phrase.presence import arrival, describe_presence, presences
 from edmevents.features.phrase.repetition import intensity, twins
@@ -33,7 +31,6 @@ _OUTLINE = np.array([-32, -16, -8, -4, -2, 0, 2, 4, 6, 8, 12, 16, 24, 32, 48]) *
 _OUTLINE_FLOOR = -25  # dB: an outline tells full from thin, not thin from silent
 _RIVALS = (BAR // 2, 3 * BAR // 2, 6 * BAR)  # for the same beat, the same line, the same section
 _PHRASES = (PHRASE, 2 * PHRASE, 4 * PHRASE)
-_WHOLE_ENTRY = 25  # dB of weight that count as much as all parts coming in
 
 
 class Description(NamedTuple):
@@ -71,8 +68,6 @@ def describe(steps: Steps, places: Columns, current: bool = True) -> Description
         | {f"track.{name}": np.full(len(at), value) for name, value in steps.traits.items()}
         | {f"kick.{name}": values for name, values in _contrasts(steps.kick, at).items()}
         | describe_presence(parts, at)
-        | character(steps, change, at)
-        | approach(steps, full + change["entry"] / _WHOLE_ENTRY, at)
         | {f"grid.{name}": values[at] for name, values in places.items()}
     )
     return Description(at, features, course(steps, change, metre, parts, places))

@@ -17,7 +17,6 @@ def course(
     """Curves with a value for each step, named "family.name" like the features."""
     timbre = steps.timbre.clip(BAND_FLOOR)
     unlike = {f"{lag}": np.abs(timbre - np.roll(timbre, lag, 0)).mean(1) for lag in (BAR, PHRASE)}
-    kind = {"variation": unlike[f"{PHRASE}"], "one_kick": steps.kick["shape"]}
     families = {
         "sound": {name: curve.clip(LEVEL_FLOOR) for name, curve in steps.curves.items()},
         "kick": steps.kick,
@@ -25,7 +24,6 @@ def course(
         "change": {name: change[name] for name in _CHANGES},
         "metre": {name: metre[name] for name in ("bar", "phrase", "lead")},
         "unlike": unlike,
-        "kind": {name: np.full(len(timbre), np.median(curve)) for name, curve in kind.items()},
         "grid": places,
     }
     return {

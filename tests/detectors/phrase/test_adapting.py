@@ -102,8 +102,7 @@ def test_an_event_without_a_cue_is_no_negative(tracks, bundled):
     as_cues = adapted(bundled, cues)
     assert f(as_cues, tracks[:3]) >= f(bundled, tracks[:3]) - 0.03
     kept, lost = (scores(d, tracks[:3]).labels["drop"].recall for d in (as_cues, as_if_complete))
-    assert lost < kept - 0.2
-    assert lost < 0.6
+    assert lost < kept - 0.3
 
 
 def test_nor_is_it_when_training_anew(tracks):
@@ -113,7 +112,7 @@ def test_nor_is_it_when_training_anew(tracks):
         return scores(detector, tracks).labels["drop"].recall
 
     cues = list(map(cued, tracks))
-    assert recall(cues) > recall([replace(track, partial=False) for track in cues]) + 0.1
+    assert recall(cues) > recall([replace(track, partial=False) for track in cues]) + 0.15
 
 
 def test_comments_teach_a_new_label(tracks, bundled):

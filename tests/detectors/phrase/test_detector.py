@@ -18,6 +18,7 @@ from edmevents.detectors.model import BUNDLED, load_model
 from edmevents.detectors.phrase import stretches
 from edmevents.detectors.phrase.decoding import best_threshold
 from edmevents.detectors.phrase.examples import targets_of
+from edmevents.detectors.phrase.scorer import Scorer
 from edmevents.detectors.protocol import Training
 from edmevents.detectors.training import fit_detector
 from edmevents.errors import EdmEventsWarning, ModelError
@@ -222,10 +223,27 @@ def test_it_learns_any_labels_with_their_ends(corpus, fit, scores):
 
 
 def test_all_parts_give_one_model_with_any_number_of_jobs(corpus, fit):
-    settings = {"variants": 4, "trees": 5, "steps": 50, "network": 20}
+    settings = {"variants": 4, "trees": 5, "steps": 50, "network": 20, "final": 2}
     one, two = (fit(corpus[:8], jobs=jobs, **settings)[0] for jobs in (1, 2))
     assert any(scorer.trees and scorer.network for scorer in one.scorers)
     assert_same_state(one, two)
+
+
+def test_final_scorers_see_all_tracks_and_leave_the_grammar_to_the_folds(corpus, fit, monkeypatch):
+    seen, plain = {}, Scorer.fit
+
+    def counting(parts, *others):
+        scorer = plain(parts, *others)
+        seen[scorer] = len(parts)
+        return scorer
+
+    monkeypatch.setattr(Scorer, "fit", counting)
+    of_folds, final = (fit(corpus[:6], steps=50, final=count)[0] for count in (0, 2))
+    assert max(seen[scorer] for scorer in of_folds.scorers) < 6
+    assert [seen[scorer] for scorer in final.scorers] == [6, 6]
+    stretch = final.listen(corpus[0].audio, Cache()).stretches[0]
+    assert not np.allclose(*(scorer.predict(stretch) for scorer in final.scorers))
+    np.testing.assert_array_equal(final.grammar.weights, of_folds.grammar.weights)
 
 
 def test_the_network_learns_where_the_perceptron_has_not_and_is_stored(corpus, fit, scores):
