@@ -186,7 +186,8 @@ def test_any_label_set_and_a_label_that_cannot_be_learned(fit, corpus, cache):
     tracks.append(replace(corpus[4], labels=event_table("late", [999])))
     with pytest.warns(EdmEventsWarning, match="'late' will never be found"):
         detector = fit(tracks)
-    assert set(detector.predict(corpus[0].audio, cache).events["label"]) == {"hit", "calm"}
+    found = join_tracks({t.name: detector.predict(t.audio, cache).events for t in corpus[5:]})
+    assert set(found["label"].dropna()) == {"hit", "calm"}
     windows = detector.classify_windows(corpus[0].audio, cache)
     assert windows.groupby("label")["predicted"].any().to_dict()["late"] is False
 
