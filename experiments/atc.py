@@ -14,10 +14,10 @@ from edmevents import read_events, write_events
 from edmevents.corpus import read_manifest
 from edmevents.corpus.listeners import simulate_comments
 from edmevents.detectors import make_detector
-from edmevents.detectors.protocol import Training
+from edmevents.detectors.protocol import Training, predict_tracks
 from edmevents.detectors.training import fit_detector
 from edmevents.evaluation import StartWithin, bootstrap, compare, score
-from edmevents.events import EDM_LABELS, concat_events, join_tracks
+from edmevents.events import EDM_LABELS, concat_events
 from edmevents.learning.folds import group_folds
 from experiments.common import CORPUS, GROUPS, REFERENCE, ROOT, TRACKS, report
 from experiments.unheard import CACHE
@@ -36,8 +36,7 @@ def scores(name, strategy, tracks=TRACKS):
             train = [track for track, own in zip(tracks, folds, strict=True) if own != fold]
             fit_detector(detector, train, Training(strategy, cache=CACHE))
             test = [track for track in tracks if track not in train]
-            found = {track.name: detector.predict(track.audio, CACHE).events for track in test}
-            write_events(join_tracks(found), path)
+            write_events(predict_tracks(detector, test, CACHE), path)
         events.append(read_events(path))
     return score(REFERENCE, concat_events(events), StartWithin(3.0))
 

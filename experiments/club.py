@@ -22,7 +22,7 @@ from edmevents.corpus import read_corpus, read_manifest
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model
 from edmevents.detectors.phrase.detector import PhraseDetector
-from edmevents.detectors.protocol import Training
+from edmevents.detectors.protocol import Training, predict_tracks
 from edmevents.detectors.training import fit_detector
 from edmevents.evaluation import EndWithin, StartWithin, bootstrap, score
 from edmevents.events import Prediction, concat_events, event_table, join_tracks, only_events
@@ -143,7 +143,7 @@ def main() -> None:
     found = join_tracks({name: prediction.events for name, prediction in heard.items()})
     earlier = load_model(ROOT / "tests" / "stored" / "bundled-0.1.0.model").detector
     club = [track for track in TRACKS if track.name in CLUB.index]
-    before = join_tracks({t.name: earlier.predict(t.audio, CACHE).events for t in club})
+    before = predict_tracks(earlier, club, CACHE)
     report("phrase", [*by_part("folds", found, [*PARTS]), *by_part("0.1.0", before, [*PARTS][1:])])
     report("phrase-calibration", list(calibration(heard)))
     report("phrase-outros", list(outros(heard)))

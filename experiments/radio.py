@@ -21,6 +21,7 @@ from edmevents.cache import Cache
 from edmevents.corpus import read_corpus
 from edmevents.corpus.radio import write_radio
 from edmevents.detectors.model import Model, load_model
+from edmevents.detectors.protocol import predict_tracks
 from edmevents.events import event_table, join_tracks
 from edmevents.files import write_text
 
@@ -91,10 +92,10 @@ def main() -> None:
     for name in UPDATES:
         if (path := folder / f"{name}.model").exists():
             model = load_model(path)
-            found = {t.name: model.detector.predict(t.audio, cache).events for t in test}
+            found = predict_tracks(model.detector, test, cache)
             facts = {**model.info["found"], "cpu_minutes": model.info["cpu_minutes"]}
             facts["updates"] = facts["epochs"] * UPDATES[name]
-            rows.append({"detector": name, **scored(reference, join_tracks(found)), **facts})
+            rows.append({"detector": name, **scored(reference, found), **facts})
     table = pd.DataFrame(rows).round(4).convert_dtypes()
     write_text(RESULTS, table.to_csv(index=False))
     print(table.to_string(index=False))

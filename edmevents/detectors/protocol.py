@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
 
+import pandas as pd
+
 from edmevents.cache import Arrays, Cache
-from edmevents.events import Prediction, Track
+from edmevents.events import Prediction, Track, join_tracks
 from edmevents.parallel import Progress, no_progress
 
 
@@ -66,3 +68,8 @@ class Detector(Protocol):
 
     def restore(self, state: State) -> None:
         """Take over what `state` returned. Raise `ValueError` or `KeyError` if it is unsound."""
+
+
+def predict_tracks(detector: Detector, tracks: Sequence[Track], cache: Cache) -> pd.DataFrame:
+    """One table of the events that the detector finds in each track."""
+    return join_tracks({t.name: detector.predict(t.audio, cache).events for t in tracks})

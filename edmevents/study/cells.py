@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from edmevents.cache import Cache
 from edmevents.detectors import make_detector
-from edmevents.detectors.protocol import Detector, Training
+from edmevents.detectors.protocol import Detector, Training, predict_tracks
 from edmevents.detectors.training import fit_detector
 from edmevents.errors import EdmEventsError
-from edmevents.events import COLUMNS, Track, join_tracks
+from edmevents.events import COLUMNS, Track
 from edmevents.study import store
 from edmevents.study.configuration import Configuration
 from edmevents.study.plan import Cell
@@ -102,7 +102,7 @@ def detector_of(configuration: Configuration) -> Detector:
 
 
 def _predict(detector: Detector, tracks: Sequence[Track], cache: Cache) -> dict[str, Any]:
-    events = join_tracks({t.name: detector.predict(t.audio, cache).events for t in tracks})
+    events = predict_tracks(detector, tracks, cache)
     windows = None
     if tracks and (classify := getattr(detector, "classify_windows", None)):
         table = pd.concat([classify(t.audio, cache).assign(track=t.name) for t in tracks])

@@ -14,7 +14,7 @@ from edmevents import evaluation
 from edmevents.cache import Cache
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model, load_model
-from edmevents.detectors.protocol import State, Training
+from edmevents.detectors.protocol import State, Training, predict_tracks
 from edmevents.errors import EdmEventsWarning, ModelError, UsageError
 from edmevents.events import Track, event_table, join_tracks
 
@@ -72,7 +72,7 @@ def test_learns_and_survives_its_model_file(name, tracks, tmp_path):
     assert detector.fit(tracks[3:], Training())["validation_tracks"] == 1
     Model(name, detector, {}).save(tmp_path / "model")
     found, again = (
-        join_tracks({t.name: d.predict(t.audio, Cache()).events for t in tracks[:3]})
+        predict_tracks(d, tracks[:3], Cache())
         for d in (detector, load_model(tmp_path / "model").detector)
     )
     pd.testing.assert_frame_equal(found, again)

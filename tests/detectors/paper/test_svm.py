@@ -18,7 +18,7 @@ from edmevents.corpus.synth import write_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model, load_model
 from edmevents.detectors.paper.svm import SvmDetector, window_targets
-from edmevents.detectors.protocol import State, Training
+from edmevents.detectors.protocol import State, Training, predict_tracks
 from edmevents.detectors.training import fit_detector
 from edmevents.errors import EdmEventsWarning, ModelError, UsageError
 from edmevents.evaluation import StartWithin, score
@@ -67,7 +67,7 @@ def same(a, b):
 
 
 def drop_f(detector, tracks, cache):
-    found = join_tracks({t.name: detector.predict(t.audio, cache).events for t in tracks})
+    found = predict_tracks(detector, tracks, cache)
     reference = join_tracks({t.name: t.labels for t in tracks})
     return score(reference, found, StartWithin(3)).labels["drop"].f_measure
 
@@ -186,7 +186,7 @@ def test_any_label_set_and_a_label_that_cannot_be_learned(fit, corpus, cache):
     tracks.append(replace(corpus[4], labels=event_table("late", [999])))
     with pytest.warns(EdmEventsWarning, match="'late' will never be found"):
         detector = fit(tracks)
-    found = join_tracks({t.name: detector.predict(t.audio, cache).events for t in corpus[5:]})
+    found = predict_tracks(detector, corpus[5:], cache)
     assert set(found["label"].dropna()) == {"hit", "calm"}
     windows = detector.classify_windows(corpus[0].audio, cache)
     assert windows.groupby("label")["predicted"].any().to_dict()["late"] is False

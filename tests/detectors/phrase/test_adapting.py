@@ -10,7 +10,7 @@ from edmevents.cache import Cache
 from edmevents.corpus.synth import write_corpus
 from edmevents.detectors import make_detector
 from edmevents.detectors.model import Model, load_model
-from edmevents.detectors.protocol import Training
+from edmevents.detectors.protocol import Training, predict_tracks
 from edmevents.detectors.training import adapt_detector, fit_detector
 from edmevents.errors import EdmEventsWarning, ModelError
 from edmevents.evaluation import StartWithin, score
@@ -34,7 +34,7 @@ def adapted(detector, tracks, strategy="EL"):
 
 
 def found(detector, tracks):
-    return join_tracks({t.name: detector.predict(t.audio, Cache.default()).events for t in tracks})
+    return predict_tracks(detector, tracks, Cache.default())
 
 
 def scores(detector, tracks):
